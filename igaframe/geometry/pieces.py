@@ -1,0 +1,191 @@
+"""The polynomial pieces of a patch: Bézier nets, Jacobians, and enclosures proved from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
+from math import prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.geometry import bernstein
+from igaframe.geometry.bernstein import batches, derivative, extremes, product
+from igaframe.geometry.knots import bezier_matrices, find_spans, knots_around
+
+if TYPE_CHECKING:
+    from igaframe.geometry.patch import Patch
+
+
+@dataclass(frozen=True)
+class MapEnclosure:
+    """Ranges over n parameter boxes: x (d, n), the Jacobian (d, d, n) and its signed det (n,)."""
+
+    x_low: Array
+    x_high: Array
+    jacobian_low: Array
+    jacobian_high: Array
+    det_low: Array
+    det_high: Array
+
+
+def spans_at(patch: Patch, params: Array) -> Array:
+    """The knot spans (d, n) that hold the parameters (d, n)."""
+    return np.array([find_spans(*each) for each in zip(patch.knots, patch.degrees, params)])
+
+
+def acting_points(patch: Patch, spans: Array) -> tuple[Array, Array | None]:
+    """The control points (*orders, d, n) and weights (*orders, 1, n) that act on each span."""
+    shape = patch.points.shape[:-1]
+    offsets = np.ravel_multi_index(tuple(np.indices([p + 1 for p in patch.degrees])), shape)
+    index = offsets[..., None] + np.ravel_multi_index(tuple((spans.T - patch.degrees).T), shape)
+    points = patch.points.take(patch.dim * index[..., None, :] + np.arange(patch.dim)[:, None])
+    return points, None if patch.weights is None else patch.weights.take(index)[..., None, :]
+
+
+def bezier_nets(
+    patch: Patch, lower: Array, upper: Array, *, relative: bool = False
+) -> tuple[Array, Array]:
+    """Bézier points (*orders, d, n) and weights (*orders, 1, n) on boxes within knot spans.
+
+    With `relative`, each net is moved close to the origin first, which keeps differences accurate.
+    """
+    spans = spans_at(patch, (lower + upper) / 2)
+    points, weights = acting_points(patch, spans)
+    if relative:
+        points = points - points[(0,) * patch.dim]
+    for k, (knots, degree) in enumerate(zip(patch.knots, patch.degrees)):
+        matrices = bezier_matrices(knots_around(knots, degree, spans[k]), lower[k], upper[k])
+        points, weights = _combine(matrices, points, weights, k)
+    return points, np.ones_like(points[..., :1, :]) if weights is None else weights
+
+
+def _combine(
+    matrices: Array, points: Array, weights: Array | None, axis: int
+) -> tuple[Array, Array | None]:
+    """Rational combinations along one axis, as offsets so that equal coordinates stay equal."""
+    points = points.swapaxes(0, axis)
+    spread = (slice(None), *[None] * (points.ndim - 2))
+    anchor = np.take_along_axis(points, matrices[0].argmax(axis=0)[None][spread], axis=0)
+    shares = [matrices[:, j][spread] for j in range(len(points))]
+    if weights is not None:
+        shares = [share * w for share, w in zip(shares, weights.swapaxes(0, axis))]
+    offset = reduce(np.add, (share * step for share, step in zip(shares, points - anchor)))
+    if weights is None:
+        return (anchor + offset).swapaxes(0, axis), None
+    total = reduce(np.add, shares)
+    return (anchor + offset / total).swapaxes(0, axis), total.swapaxes(0, axis)
+
+
+def bounding_boxes(patch: Patch, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Boxes (d, n) that hold the images of parameter boxes within knot spans."""
+    low, high = np.empty(lower.shape), np.empty(lower.shape)
+    for part in batches(lower.shape[1], net_entries(patch)):
+        points, _ = bezier_nets(patch, lower[:, part], upper[:, part])
+        low[:, part], high[:, part] = extremes(points, patch.dim)
+    return low, high
+
+
+def net_entries(patch: Patch) -> int:
+    """The number of coordinates in one Bézier net."""
+    return patch.dim * prod(p + 1 for p in patch.degrees)
+
+
+def determinant_entries(patch: Patch) -> int:
+    """About the number of Bernstein coefficients of det J on one span."""
+    return prod((patch.dim + (patch.weights is not None)) * p for p in patch.degrees)
+
+
+class Pieces:
+    """The map X / W of a patch on a batch of knot spans, given by their corners (d, n)."""
+
+    def __init__(self, patch: Patch, lower: Array, upper: Array) -> None:
+        self.dim, self.widths = patch.dim, upper - lower
+        self.rational = patch.weights is not None
+        self.points, weights = bezier_nets(patch, lower, upper, relative=True)
+        self.coordinates = list(np.moveaxis(self.points * weights, -2, 0))
+        self.weight = weights[..., 0, :]
+
+    def _slope(self, a: Array, k: int) -> Array:
+        return derivative(a, k) / self.widths[k]
+
+    def jacobian_numerator(self, i: int, k: int) -> Array:
+        """dx_i/dxi_k times W^2."""
+        x, w = self.coordinates[i], self.weight
+        if not self.rational:
+            return self._slope(x, k)
+        return product(self._slope(x, k), w) - product(x, self._slope(w, k))
+
+    def determinant_numerator(self) -> Array:
+        """det J times W^(d + 1), which is the determinant of (W, X) and its derivatives."""
+        columns = [self.weight, *self.coordinates] if self.rational else self.coordinates
+        rows = [[self._slope(c, k) for c in columns] for k in range(self.dim)]
+        return _determinant([columns, *rows] if self.rational else rows)
+
+    def weight_power(self, exponent: int) -> Array:
+        """W to a positive power."""
+        return reduce(product, [self.weight] * exponent)
+
+
+def _determinant(rows: list[list[Array]]) -> Array:
+    """Expand by rows, forming each minor once."""
+    minors: dict[tuple[int, ...], Array] = {(j,): entry for j, entry in enumerate(rows[0])}
+    for r, row in enumerate(rows[1:], start=1):
+        minors = {
+            columns: reduce(
+                np.add,
+                (
+                    product((-1) ** (r + i) * row[j], minors[columns[:i] + columns[i + 1 :]])
+                    for i, j in enumerate(columns)
+                ),
+            )
+            for columns in combinations(range(len(rows)), r + 1)
+        }
+    return minors[tuple(range(len(rows)))]
+
+
+def enclose(patch: Patch, lower: Array, upper: Array) -> MapEnclosure:
+    """Enclose the map on parameter boxes within knot spans.
+
+    Derivatives are formed on whole spans and then restricted, so tiny boxes lose no digits.
+    """
+    dim, count = lower.shape
+    shape = patch.points.shape[:-1]
+    keys = np.ravel_multi_index(tuple(spans_at(patch, (lower + upper) / 2)), shape)
+    distinct, owner = np.unique(keys, return_inverse=True)
+    jacobian, det = np.empty((2, dim, dim, count)), np.empty((2, count))
+    for part in batches(len(distinct), determinant_entries(patch)):
+        spans = np.unravel_index(distinct[part], shape)
+        start = np.array([t[s] for t, s in zip(patch.knots, spans)])
+        pieces = Pieces(patch, start, np.array([t[s + 1] for t, s in zip(patch.knots, spans)]))
+        boxes = np.flatnonzero((owner >= part.start) & (owner < part.stop))
+        which = owner[boxes] - part.start
+        local = [(c[:, boxes] - start[:, which]) / pieces.widths[:, which] for c in (lower, upper)]
+        for k in range(dim):
+            column = [pieces.jacobian_numerator(i, k) for i in range(dim)]
+            jacobian[:, :, k, boxes] = _ranges(pieces, column, 2, which, *local)
+        numerator = pieces.determinant_numerator()
+        det[:, boxes] = _ranges(pieces, [numerator], dim + 1, which, *local)[:, 0]
+    return MapEnclosure(*bounding_boxes(patch, lower, upper), *jacobian, *det)
+
+
+def _ranges(
+    pieces: Pieces, numerators: list[Array], power: int, which: Array, lower: Array, upper: Array
+) -> Array:
+    """Ranges (2, len(numerators), n) of numerator / W^power on local boxes of the spans `which`.
+
+    A quotient by a positive polynomial lies between the quotients of their coefficients.
+    """
+    denominator = pieces.weight_power(power) if pieces.rational else None
+    if denominator is not None:
+        numerators = [bernstein.elevated(a, denominator.shape[:-1]) for a in numerators]
+    ranges = np.empty((2, len(numerators), len(which)))
+    for part in batches(len(which), numerators[0][..., 0].size):
+        spans, box = which[part], (lower[:, part], upper[:, part])
+        below = 1.0 if denominator is None else bernstein.restricted(denominator[..., spans], *box)
+        for i, numerator in enumerate(numerators):
+            above = bernstein.restricted(numerator[..., spans], *box)
+            ranges[:, i, part] = extremes(above / below, pieces.dim)
+    return ranges

@@ -1,0 +1,16 @@
+"""The built-in geometry formats, in the order in which they are offered a file."""
+
+from igaframe_plugins.formats.g2 import GoTools
+from igaframe_plugins.formats.geopdes import GeoPDEs
+from igaframe_plugins.formats.gismo import Gismo
+from igaframe_plugins.formats.json_splines import Geomdl, Splinepy
+from igaframe_plugins.formats.rhino import Rhino
+
+FORMATS: dict[str, type] = {
+    "rhino": Rhino,
+    "gismo": Gismo,
+    "splinepy": Splinepy,
+    "geomdl": Geomdl,
+    "g2": GoTools,
+    "geopdes": GeoPDEs,
+}

@@ -1,0 +1,141 @@
+"""Turns the TOML of a problem file into a problem and the options for solving it."""
+
+import inspect
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from igaframe import shapes
+from igaframe.errors import InputError, unknown_name
+from igaframe.files.content import Content
+from igaframe.files.format import ProblemFile
+from igaframe.files.schema import DomainTable, validate
+from igaframe.geometry import Domain, Patch
+from igaframe.problem import Problem
+
+MAX_CHARACTERS = 2**20
+MAX_NESTING = 32
+
+_STAGES = ("basis", "marker", "refiner", "solver")
+_TOO_DEEP = f"Lists and tables are nested deeper than the limit of {MAX_NESTING}."
+# The TOML parser takes quadratic time and memory over a key a.b.c.d..., so look for one first.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
+)
+_SYNTAX_HINTS = {
+    r"=\s*[-+]?\d+,\d": "This looks like a decimal comma; write a point, as in 0.5.",
+    r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5.",
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the typographic quotes by plain ones (").',
+    "\xa0": "Replace the no-break spaces by plain ones.",
+    r'"[^"]*\\': "Write / for \\ in a path, or put the path in single quotes.",
+    r"""=\s*[^\s"'\[{]""": "Formulas and names go in quotes.",
+}
+
+
+def parse_problem(content: Content, read_domain: Callable[[Path], Domain]) -> ProblemFile:
+    """The problem in a TOML file. `read_domain` reads the geometry file that it may name."""
+    tables = _parse_toml(content.text)
+    validate(tables)
+    with _within("[domain]"):
+        domain = _domain(tables["domain"], lambda name: read_domain(_beside(content.path, name)))
+    data = {key: tables[key] for key in ("material", "boundary", "constants") if key in tables}
+    return ProblemFile(Problem(domain, **tables.get("equation", {}), **data), _options(tables))
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"A problem file may have at most {MAX_CHARACTERS:,} characters.")
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    try:
+        tables = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
+        raise InputError(_syntax_message(text, str(error))) from None
+    _check_values(tables, depth=0)
+    return tables
+
+
+def _syntax_message(text: str, reason: str) -> str:
+    message = f"This is not valid TOML: {reason[:200]}."
+    number = re.search(r"at line (\d+)", reason)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().split("\n")[-1]
+    line = line.strip()[:200]
+    hint = next((hint for sign, hint in _SYNTAX_HINTS.items() if re.search(sign, line)), "")
+    return f"{message} The line is {line!r}. {'' if 'overwrite' in reason else hint}".strip()
+
+
+def _check_values(value: Any, depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise InputError("A whole number has more than 64 bits; write it as in 1e30.")
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_values(item, depth + 1)
+
+
+@contextmanager
+def _within(table: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"In {table}: {error}",)
+        raise
+
+
+def _beside(problem_file: Path, name: str) -> Path:
+    """The file that a problem file names, also if the name was written on Windows."""
+    path = problem_file.parent / os.path.expanduser(name) if "\0" not in name else Path(name)
+    return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+
+
+def _domain(table: dict[str, Any], read_file: Callable[[str], Domain]) -> Domain:
+    sources = [key for key in ("shape", "file", "patch") if key in table]
+    arguments = {key: table[key] for key in table if key not in DomainTable.model_fields}
+    if arguments and "shape" not in table:
+        raise InputError(unknown_name("key", next(iter(arguments)), DomainTable.model_fields))
+    if len(sources) != 1:
+        given = " and ".join(sources) or "none"
+        raise InputError(f"Give exactly one of shape, file and [[domain.patch]]; found {given}.")
+    if "shape" in table:
+        domain = _shape(table["shape"], arguments)
+    elif "file" in table:
+        domain = read_file(table["file"])
+    else:
+        domain = Domain([_patch(number, patch) for number, patch in enumerate(table["patch"])])
+    return shapes.extrude(domain, table["extrude"]) if "extrude" in table else domain
+
+
+def _shape(name: str, arguments: dict[str, Any]) -> Domain:
+    names = [known for known in shapes.__all__ if known != "extrude"]
+    if name.strip().lower() not in names:
+        raise InputError(unknown_name("shape", name, names))
+    shape = getattr(shapes, name.strip().lower())
+    parameters = inspect.signature(shape).parameters
+    for key in arguments:
+        if key not in parameters:
+            raise InputError(unknown_name("key", key, [*parameters, "shape", "extrude"]))
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(f"The shape {name!r} needs the key {key!r}.")
+    return shape(**arguments)
+
+
+def _patch(number: int, table: dict[str, Any]) -> Patch:
+    with _within(f"patch {number}"):
+        return Patch(**table)
+
+
+def _options(tables: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {key: tables[key] for key in _STAGES if key in tables}
+    for name, table in tables.get("estimators", {}).items():
+        if "name" in table:
+            raise InputError(f"In [estimators.{name}]: The title gives the name; remove the key.")
+        options.setdefault("estimators", []).append({"name": name, **table})
+    return options | tables.get("stop", {})

@@ -1,0 +1,165 @@
+"""The tables and keys of a problem file. What their values mean is checked where they are used."""
+
+from typing import Annotated, Any, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from igaframe.errors import InputError, unknown_name
+
+
+def _made_of(kinds: tuple[type, ...], wanted: str) -> AfterValidator:
+    """Accepts a value of these types or nested lists of them, with one message for all else."""
+
+    def fits(value: Any) -> bool:
+        return all(map(fits, value)) if isinstance(value, list) else type(value) in kinds
+
+    def check(value: Any) -> Any:
+        if not fits(value):
+            raise ValueError(wanted)
+        return value
+
+    return AfterValidator(check)
+
+
+Datum = Annotated[Any, _made_of((int, float, str), "a number or a formula in quotes")]
+Numbers = Annotated[list[Any], _made_of((int, float), "a list of numbers")]
+Names = Annotated[Any, _made_of((str,), 'a name in quotes such as "left" or "0:1", or a list')]
+Indices = Annotated[Any, _made_of((int,), "a list of patch numbers")]
+Options = dict[str, Any]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class PatchTable(Table):
+    knots: Numbers
+    points: Numbers
+    weights: Numbers | None = None
+
+
+class DomainTable(Table):
+    model_config = ConfigDict(extra="allow")  # the arguments of the shape
+
+    shape: str | None = None
+    file: str | None = None
+    patch: list[PatchTable] | None = None
+    extrude: float | None = None
+
+
+class Coefficients(Table):
+    source: Datum = None
+    diffusion: Datum = None
+    reaction: Datum = None
+    exact: Datum = None
+
+
+class EquationTable(Coefficients):
+    dirichlet: Datum = None
+
+
+class MaterialTable(Coefficients):
+    patches: Indices
+
+
+class BoundaryTable(Table):
+    on: Names
+    type: str | None = None
+    value: Datum = None
+    alpha: Datum = None
+
+
+class ConstantsTable(Table):
+    friedrichs: float | None = None
+    trace: float | None = None
+    ellipticity: float | None = None
+
+
+class StopTable(Table):
+    tol: Any = None
+    rtol: Any = None
+    max_steps: Any = None
+    max_dofs: Any = None
+
+
+class Document(Table):
+    domain: DomainTable
+    equation: EquationTable | None = None
+    material: list[MaterialTable] | None = None
+    boundary: list[BoundaryTable] | None = None
+    constants: ConstantsTable | None = None
+    basis: Options | None = None
+    estimators: dict[str, Options] | None = None
+    marker: Options | None = None
+    refiner: Options | None = None
+    solver: Options | None = None
+    stop: StopTable | None = None
+
+
+_WANTED = {
+    "string_type": "text in quotes",
+    "float_type": "a number",
+    "list_type": "a list",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+def validate(tables: dict[str, Any]) -> None:
+    """Raise an `InputError` about the first fault, if there is one."""
+    try:
+        Document.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling says more.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_message(fault)) from None
+
+
+def _message(fault: ErrorDetails) -> str:
+    *parents, key = fault["loc"]
+    if isinstance(key, int):
+        return f"{_title(fault['loc'])} must be a table, but {fault['input']!r:.80} was given."
+    where = f"In {_title(tuple(parents))}: " if parents else ""
+    if fault["type"] == "extra_forbidden":
+        return where + _unknown_key(key, _table_at(parents))
+    if fault["type"] == "missing":
+        return (
+            f"{where}The key {key!r} is missing." if parents else f"The table [{key}] is missing."
+        )
+    name = ".".join(part for part in fault["loc"] if isinstance(part, str))
+    if fault["type"] == "list_type" and isinstance(fault["input"], dict):
+        return f"Write [[{name}]] with two brackets, since there may be several such tables."
+    if fault["type"] == "value_error":
+        wanted = str(fault["ctx"]["error"])
+    else:
+        wanted = _WANTED.get(fault["type"], "of another type")
+    if wanted == "a table":
+        wanted += f" such as [{name}{'.majorant' if name == 'estimators' else ''}]"
+    return f"{where}{key} must be {wanted}, but {fault['input']!r:.80} was given."
+
+
+def _unknown_key(key: str, table: type[Table]) -> str:
+    homes = [
+        name
+        for name in ("domain", "equation", "constants", "stop")
+        if key in _table_at([name]).model_fields
+    ]
+    if homes:
+        return f"The key {key!r} belongs in [{homes[0]}]."
+    return unknown_name("table" if table is Document else "key", key, table.model_fields)
+
+
+def _title(location: tuple[int | str, ...]) -> str:
+    name = ".".join(part for part in location if isinstance(part, str))
+    last = location[-1]
+    return f"[[{name}]] number {last + 1}" if isinstance(last, int) else f"[{name}]"
+
+
+def _table_at(location: list[Any]) -> type[Table]:
+    table: Any = Document
+    for name in (part for part in location if isinstance(part, str)):
+        table = table.model_fields[name].annotation
+        while get_args(table):  # look through `| None` and `list[...]`
+            table = get_args(table)[0]
+    return table

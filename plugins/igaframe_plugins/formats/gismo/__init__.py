@@ -1,0 +1,32 @@
+"""The XML files of G+Smo."""
+
+import re
+
+from igaframe.files import Content, Format, ProblemFile
+from igaframe.geometry import Domain
+from igaframe_plugins.formats.gismo.document import parse, without_comments
+from igaframe_plugins.formats.gismo.multipatch import read_multipatch
+from igaframe_plugins.formats.gismo.writer import write_multipatch
+
+
+class Gismo(Format):
+    """G+Smo XML: B-spline, NURBS and hierarchical patches, and Poisson problems."""
+
+    def recognises(self, content: Content) -> bool:
+        if not content.text.lstrip().startswith("<"):
+            return False
+        first_element = re.search(r"<(\w+)", without_comments(content.text))
+        return first_element is None or first_element[1].lower() == "xml"
+
+    def read(self, content: Content) -> Domain:
+        root = parse(content.text)
+        return read_multipatch(root, root.find("MultiPatch"))
+
+    def read_problem(self, content: Content) -> ProblemFile | None:
+        from igaframe_plugins.formats.gismo.poisson import read_poisson  # SymPy loads slowly
+
+        problem = read_poisson(parse(content.text))
+        return None if problem is None else ProblemFile(problem, {})
+
+    def write(self, domain: Domain) -> bytes:
+        return write_multipatch(domain)

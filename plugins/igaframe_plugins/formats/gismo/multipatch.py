@@ -1,0 +1,98 @@
+"""The patches of a G+Smo file, with their interfaces and boundaries."""
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+from igaframe.errors import InputError, unknown_name
+from igaframe.geometry import Domain, Interface, Side
+from igaframe_plugins.formats.gismo.document import by_id, child, integer_rows, title
+from igaframe_plugins.formats.gismo.patches import is_curve, read_net
+from igaframe_plugins.formats.nets import (
+    CURVES_ONLY,
+    MAX_PATCHES,
+    TRIMMED,
+    interface,
+    to_patches,
+    unused_name,
+)
+
+
+def read_multipatch(root: Element, multipatch: Element | None) -> Domain:
+    """The domain of that <MultiPatch>, or else of all the patches in the file."""
+    if multipatch is None:
+        return Domain(to_patches(map(read_net, _loose_patches(root))))
+    geometries = by_id(root, "Geometry")
+    ids = _patch_ids(child(multipatch, "patches"), geometries)
+    if all(is_curve(geometries[id]) for id in ids):
+        raise InputError(CURVES_ONLY)
+    patches = to_patches(read_net(geometries[id]) for id in ids)
+    topology = _Topology(multipatch, ids, patches[0].dim)
+    return Domain(patches, interfaces=topology.interfaces(), boundaries=topology.boundaries())
+
+
+def _loose_patches(root: Element) -> list[Element]:
+    for tag in ("TrimSurface", "Solid"):
+        if root.find(tag) is not None:
+            raise InputError(f"The face in <{tag}> {TRIMMED}")
+    patches = [geometry for geometry in root.findall("Geometry") if not is_curve(geometry)]
+    if patches:
+        return patches
+    if root.find(".//Geometry") is not None:
+        raise InputError(CURVES_ONLY)
+    tags = ", ".join(sorted({f"<{element.tag}>" for element in root})[:8]) or "nothing"
+    raise InputError(f"The file holds no <Geometry>, only {tags}.")
+
+
+def _patch_ids(patches: Element, geometries: dict[int, Element]) -> Sequence[int]:
+    kind = patches.get("type", "")
+    if kind not in ("id_range", "id_index"):
+        raise InputError(unknown_name("type of <patches>", kind, ["id_range", "id_index"]))
+    ids: Sequence[int] = [id for (id,) in integer_rows(patches, 1)]
+    if kind == "id_range":
+        if len(ids) != 2:
+            raise InputError(f"{title(patches)} needs a first and a last id, but has {len(ids)}.")
+        ids = range(ids[0], ids[1] + 1)
+    if not 1 <= len(ids) <= MAX_PATCHES or len(set(ids)) < len(ids):
+        raise InputError(f"{title(patches)} must select 1 to {MAX_PATCHES:,} different patches.")
+    for id in ids:
+        if id not in geometries:
+            raise InputError(f"{title(patches)} selects the id {id}, but no <Geometry> has it.")
+    return ids
+
+
+class _Topology:
+    """The lists in a <MultiPatch>, which refer to patches by id and not by position."""
+
+    def __init__(self, multipatch: Element, ids: Sequence[int], dim: int) -> None:
+        self._multipatch, self._dim = multipatch, dim
+        self._positions = {id: position for position, id in enumerate(ids)}
+
+    def interfaces(self) -> list[Interface]:
+        d, found = self._dim, []
+        for element in self._multipatch.findall("interfaces"):
+            for row in integer_rows(element, 4 + 2 * d):
+                a, b = self._side(element, *row[:2]), self._side(element, *row[2:4])
+                found.append(interface(a, b, row[4 : 4 + d], [not same for same in row[4 + d :]]))
+        return found
+
+    def boundaries(self) -> dict[str, list[Side]]:
+        """Sides listed without a name get one, since only a named side is kept open."""
+        groups: dict[str, set[Side]] = {}
+        for element in self._multipatch.findall("boundary"):
+            sides = (self._side(element, *row) for row in integer_rows(element, 2))
+            groups.setdefault(element.get("name", "").strip(), set()).update(sides)
+        unnamed = groups.pop("", set()).difference(*groups.values())
+        groups[unused_name("unnamed", groups)] = unnamed
+        return {name: sorted(sides) for name, sides in groups.items() if sides}
+
+    def _side(self, element: Element, id: int, side: int) -> Side:
+        if id not in self._positions:
+            raise InputError(
+                f"{title(element)} names the id {id}, which <patches> does not select."
+            )
+        if not 1 <= side <= 2 * self._dim:
+            raise InputError(
+                f"{title(element)} names side {side} of id {id}, "
+                f"but sides count from 1 to {2 * self._dim}."
+            )
+        return Side(self._positions[id], side - 1)

@@ -1,0 +1,152 @@
+"""The JSON files of geomdl and of splinepy."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.errors import InputError
+from igaframe.files import Content, Format
+from igaframe.geometry import Domain
+from igaframe_plugins.formats.nets import (
+    CURVES_ONLY,
+    MAX_DEGREE,
+    TRIMMED,
+    Net,
+    net_shape,
+    to_patches,
+)
+from igaframe_plugins.formats.numbers import from_base64
+
+MAX_NESTING = 32
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.S)
+_JSON_NAMES = {dict: "an object", list: "a list", int: "a whole number"}
+
+
+class Geomdl(Format):
+    """The JSON files of geomdl (NURBS-Python)."""
+
+    def recognises(self, content: Content) -> bool:
+        return _is_object_with("shape", content)
+
+    def read(self, content: Content) -> Domain:
+        shape = _field(_parse(content.text), "shape", dict)
+        if shape.get("type") == "curve":
+            raise InputError(CURVES_ONLY)
+        return Domain(to_patches(map(_geomdl_net, _field(shape, "data", list))))
+
+
+class Splinepy(Format):
+    """The JSON files of splinepy, plain or with Base64."""
+
+    def recognises(self, content: Content) -> bool:
+        return _is_object_with("SplineList", content)
+
+    def read(self, content: Content) -> Domain:
+        splines = _field(_parse(content.text), "SplineList", list)
+        solids = [spline for spline in splines if len(_field(spline, "degrees", list)) != 1]
+        if splines and not solids:
+            raise InputError(CURVES_ONLY)
+        return Domain(to_patches(map(_splinepy_net, solids)))
+
+
+def _geomdl_net(spline: Any) -> Net:
+    net = _field(spline, "control_points", dict)
+    trims = spline.get("trims")
+    if trims.get("data") if isinstance(trims, dict) else trims:
+        raise InputError(f"This {TRIMMED}")
+    names = "uvw" if "degree_w" in spline else "uv"
+    degrees = [_field(spline, f"degree_{name}", int) for name in names]
+    keys = [f"knotvector_{name}" for name in names]
+    knots = [_array(_field(spline, key, list), key, 1) for key in keys]
+    shape = net_shape(degrees, knots)
+    sizes = [_field(spline, f"size_{name}", int) for name in names]
+    if sizes != shape:
+        raise InputError(f"The sizes are {sizes}, but the knots and degrees call for {shape}.")
+
+    def u_fastest(values: Array) -> Array:
+        """geomdl lets v run fastest, then u, then w."""
+        if len(values) != math.prod(shape):
+            return values  # to be refused with the usual message
+        order = np.arange(len(values)).reshape(-1, *shape[:2])
+        return values[order.swapaxes(1, 2).ravel()]
+
+    points = u_fastest(_array(_field(net, "points", list), "points", 2))
+    weights = u_fastest(_array(net["weights"], "weights", 1)) if "weights" in net else None
+    return Net(degrees, knots, points, weights)
+
+
+def _splinepy_net(spline: dict[str, Any]) -> Net:
+    degrees = spline["degrees"]
+    if not all(type(degree) is int and 1 <= degree <= MAX_DEGREE for degree in degrees):
+        raise InputError(f"'degrees' must be from 1 to {MAX_DEGREE}, but is {degrees!r:.60}.")
+    kind = str(spline.get("SplineType"))
+    if "Bezier" in kind:
+        knots = [np.repeat([0.0, 1.0], degree + 1) for degree in degrees[:4]]
+    else:
+        knots = [_array(v, "knot_vectors", 1) for v in _field(spline, "knot_vectors", list)]
+    points = _rows(spline, "control_points", _field(spline, "dim", int))
+    rational = "weights" in spline or kind in ("NURBS", "RationalBezier")
+    return Net(degrees, knots, points, _rows(spline, "weights", 1)[:, 0] if rational else None)
+
+
+def _rows(spline: dict[str, Any], key: str, width: int) -> Array:
+    """(N, width) from Base64 text or from a list."""
+    given = spline.get(key)
+    if isinstance(given, str):
+        values = from_base64(given, "<f8", repr(key))
+    else:
+        given = _field(spline, key, list)
+        values = _array(given, key, 2 if given and isinstance(given[0], list) else 1)
+    if not 1 <= width <= 3 or values.size % width or values.shape[1:] not in ((), (width,)):
+        raise InputError(
+            f"{key!r} must hold rows of {width} (at most 3), but has the shape {values.shape}. "
+            "A decimal comma would cause this."
+        )
+    return values.reshape(-1, width)
+
+
+def _is_object_with(key: str, content: Content) -> bool:
+    return content.text.lstrip().startswith("{") and f'"{key}"' in content.text
+
+
+def _parse(text: str) -> Any:
+    depth = 0
+    for bracket in re.finditer(r"[\[\]{}]", _STRING.sub("", text)):
+        depth += 1 if bracket[0] in "[{" else -1
+        if depth > MAX_NESTING:
+            raise InputError(f"The JSON is nested deeper than the limit of {MAX_NESTING}.")
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        position = getattr(error, "pos", 0)
+        cause = " The file is truncated." if depth > 0 else ""
+        if re.search(r"\d,\d", text[max(position - 3, 0) : position + 3]):
+            cause = " If that is a decimal comma, write a point."
+        raise InputError(f"This is not valid JSON: {error}.{cause}") from None
+
+
+def _field(parent: Any, key: str, kind: type) -> Any:
+    if not isinstance(parent, dict) or key not in parent:
+        raise InputError(f"The key {key!r} is missing.")
+    if type(parent[key]) is not kind:
+        raise InputError(f"{key!r} must be {_JSON_NAMES[kind]}, but is {parent[key]!r:.60}.")
+    return parent[key]
+
+
+def _array(values: Any, key: str, ndim: int) -> Array:
+    try:
+        array = np.array(values)
+        if array.ndim == ndim and array.dtype.kind in "if" and np.isfinite(array).all():
+            return array.astype(float)
+    except ValueError:
+        pass
+    wanted = "finite numbers" if ndim == 1 else "equally long lists of finite numbers"
+    raise InputError(
+        f"{key!r} must be a list of {wanted}, without quotes or decimal commas, "
+        f"but is {values!r:.60}."
+    )

@@ -1,0 +1,30 @@
+"""Points of a domain at which the data of a problem are checked."""
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.geometry import Domain, Side
+
+
+def grid(dim: int, n_patches: int) -> Array:
+    """Parameters (dim, m, ..., m) strictly inside the unit box, away from simple fractions."""
+    m = int(np.clip((4000 / n_patches) ** (1 / dim), 4, 24))
+    offsets = np.sqrt([0.19, 0.31, 0.23])[:dim]
+    return np.array(np.meshgrid(*((np.arange(m) + o) / m for o in offsets), indexing="ij"))
+
+
+def patch_points(domain: Domain, patch: int) -> Array:
+    """Points (d, n) inside a patch."""
+    params = grid(domain.dim, len(domain.patches)).reshape(domain.dim, -1)
+    return domain.patches[patch].evaluate(params)[0]
+
+
+def side_parameters(domain: Domain, side: Side) -> Array:
+    """Parameters (d, n) on a side, away from its edges."""
+    along = grid(domain.dim - 1, 16 * len(domain.patches)).reshape(domain.dim - 1, -1)
+    return np.insert(along, side.direction, float(side.end), axis=0)
+
+
+def side_points(domain: Domain, side: Side) -> Array:
+    """Points (d, n) on a side."""
+    return domain.patches[side.patch].evaluate(side_parameters(domain, side))[0]

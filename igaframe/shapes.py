@@ -158,7 +158,7 @@ def slit_square() -> Domain:
 
 
 def plate_with_hole(size: float = 4, radius: float = 1) -> Domain:
-    """(0, size)² without the disc of `radius` about the origin, as two NURBS patches. Name: hole."""
+    """(0, size)² without a disc about the origin, as two NURBS patches. Name: hole."""
     size = real_number("size", size, 0)
     radius = real_number("radius", radius, 0, size)
     arc = radius * np.array([[1, 0], [1, np.tan(np.pi / 8)], [np.sqrt(0.5), np.sqrt(0.5)]])

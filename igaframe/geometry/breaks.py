@@ -104,7 +104,7 @@ def common_breaks(patches: Sequence[Patch], interfaces: Sequence[Interface]) -> 
     labels = _tied_directions(len(patches), dim, interfaces)
     classes = np.unique(labels.min(axis=1), return_inverse=True)[1]
     own = [(t, p) for patch in patches for t, p in zip(patch.knots, patch.degrees)]
-    united = {}
+    united: dict[int, tuple[Array, Array, Array]] = {}
     for members in np.split(
         np.argsort(classes, kind="stable"), np.cumsum(np.bincount(classes))[:-1]
     ):

@@ -3,15 +3,15 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place, unknown_name
-from igaframe.geometry import matching, measures, names
+from igaframe.geometry import contact, matching, measures, names
 from igaframe.geometry.breaks import common_breaks
+from igaframe.geometry.foreign import as_patches
 from igaframe.geometry.jacobian import examine_jacobian
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.scale import Scale
@@ -32,6 +32,8 @@ class Domain:
 
     patches: tuple[Patch, ...]
     interfaces: tuple[Interface, ...]
+    #: A bound on the distance between corresponding points of joined sides.
+    mismatch: float
     #: The sides that are neither joined nor collapsed.
     boundary_sides: tuple[Side, ...]
     boundaries: dict[str, tuple[Side, ...]]
@@ -60,6 +62,8 @@ class Domain:
         self._set(caveats=(), assumptions=())
         self._join(given, scale, interfaces, kept_open)
         self._orient(scale)
+        contact.refuse_overlap(self, scale)
+        self._note(*contact.find_cracks(self, scale, kept_open))
         self._name(scale, named)
 
     def _set(self, **fields: Any) -> None:
@@ -72,10 +76,11 @@ class Domain:
     def _join(
         self, patches: Sequence[Patch], scale: Scale, interfaces: Any, kept_open: set[Side]
     ) -> None:
-        collapsed, assumptions = matching.find_collapsed(patches, scale)
+        collapsed, widths = matching.find_collapsed(patches, scale)
+        self._note_neglected(widths, kept_open)
         declared = _declared(interfaces, patches, kept_open, collapsed)
         gaps = matching.find_interfaces(patches, scale, declared, kept_open | set(collapsed))
-        assumptions += [
+        assumptions = [
             f"sides {face.a} and {face.b} differ by {gap:.1e} and are treated as joined"
             for face, gap in gaps.items()
             if gap > scale.rounding
@@ -86,6 +91,7 @@ class Domain:
         self._set(
             patches=common.patches,
             interfaces=tuple(gaps),
+            mismatch=max(gaps.values(), default=0.0),
             collapsed=collapsed,
             boundary_sides=tuple(side for side in sides if side not in taken),
             breaks=common.breaks,
@@ -93,6 +99,15 @@ class Domain:
             direction_class=common.direction_class,
         )
         self._note(assumptions=[*assumptions, *common.assumptions])
+
+    def _note_neglected(self, widths: Mapping[Side, float], named: set[Side]) -> None:
+        """A named side may be a true pinhole, whose condition matters however small it is."""
+        for side, width in widths.items():
+            text = f"side {side} is {width:.1e} wide and is treated as collapsed"
+            if side in named:
+                self._note(caveats=[f"{text}, so no boundary condition acts on it"])
+            else:
+                self._note(assumptions=[text])
 
     def _orient(self, scale: Scale) -> None:
         verdicts = [
@@ -171,7 +186,7 @@ def _as_patches(given: Any) -> list[Patch]:
         if isinstance(item, Patch):
             patches.append(item)
         else:
-            patches += import_module("igaframe.geometry.foreign").as_patches(item)
+            patches += as_patches(item)
     if not 1 <= len(patches) <= MAX_PATCHES:
         raise InputError(
             f"A domain needs from 1 to {MAX_PATCHES:,} patches, but {len(patches):,} were given."

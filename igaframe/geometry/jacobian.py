@@ -152,13 +152,14 @@ class _Examiner:
         cells = replace(cells, coefficients=self.sign * cells.coefficients)
         for _ in range(MAX_HALVINGS):
             self._refuse_fold(cells)
-            lowest = bernstein.corners(cells.coefficients, self.patch.dim) / cells.noise
-            self.vanishes |= bool(lowest.min() <= 1)
-            least = cells.least
-            touching = (least >= -1) & (least <= CLEAR_OF_ROUNDING)
-            if touching.any():
+            at_corners = bernstein.corners(cells.coefficients, self.patch.dim)
+            zero_corner = bernstein.extremes(at_corners, self.patch.dim)[0] <= cells.noise
+            self.vanishes |= bool(zero_corner.any())
+            unproved = cells.least <= CLEAR_OF_ROUNDING
+            touching = unproved & zero_corner & (cells.least >= -1)
+            if touching.any() and not self.caveats:
                 self._judge_zeros(cells[touching])
-            cells = cells[least < -1]
+            cells = cells[unproved & ~touching]
             if not len(cells):
                 return
             if cells.coefficients.size > MAX_ENTRIES:
@@ -188,17 +189,16 @@ class _Examiner:
 
     def _judge_zeros(self, cells: _Cells) -> None:
         """Add a caveat unless the zeros of these non-negative cells are all harmless."""
-        dim = self.patch.dim
         positive = cells.coefficients > cells.noise
-        if not bernstein.corners(positive, dim).all():
-            for local in product((0.5, 0.0, 1.0), repeat=dim):
-                for how, bad in _harmful_zeros(positive, cells, local):
-                    if bad.any() and not self.caveats:
-                        self.caveats.append(
-                            f"det J of patch {self.index} vanishes {how} "
-                            f"{self._near(cells.point(int(bad.argmax()), local))}, so the "
-                            "integrals there may not exist"
-                        )
+        for local in product((0.5, 0.0, 1.0), repeat=self.patch.dim):
+            for how, bad in _harmful_zeros(positive, cells, local):
+                if bad.any():
+                    near = self._near(cells.point(int(bad.argmax()), local))
+                    self.caveats.append(
+                        f"det J of patch {self.index} vanishes {how} {near}, so the integrals "
+                        "there may not exist"
+                    )
+                    return
 
 
 def _harmful_zeros(
@@ -208,7 +208,7 @@ def _harmful_zeros(
     fixed = [k for k, t in enumerate(local) if t != 0.5]
     positive = np.flip(positive, tuple(k for k in fixed if local[k]))
     part = positive[tuple(0 if k in fixed else slice(None) for k in range(len(local)))]
-    zero = ~part.reshape(-1, len(cells)).any(axis=0)
+    zero = np.count_nonzero(part.reshape(-1, len(cells)), axis=0) == 0
     outer = np.zeros(len(cells), dtype=bool)
     for k in fixed:
         outer |= (cells.upper if local[k] else cells.lower)[k] == local[k]

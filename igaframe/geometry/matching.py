@@ -31,9 +31,9 @@ def side_centres(patch: Patch) -> Array:
 
 def find_collapsed(
     patches: Sequence[Patch], scale: Scale
-) -> tuple[dict[Side, tuple[int, ...]], list[str]]:
-    """The sides that stand still along some directions, and the assumptions made in saying so."""
-    collapsed, assumptions = {}, []
+) -> tuple[dict[Side, tuple[int, ...]], dict[Side, float]]:
+    """The sides that stand still along some directions, and any widths that this neglects."""
+    collapsed, widths = {}, {}
     for index, patch in enumerate(patches):
         for side in (Side(index, s) for s in range(2 * patch.dim)):
             moves = {k: _movement(patch, side, k) for k in tangents(side, patch.dim)}
@@ -44,8 +44,8 @@ def find_collapsed(
                 still = tuple(moves)
             collapsed[side] = still
             if (width := max(moves[k] for k in still)) > scale.rounding:
-                assumptions.append(f"side {side} is {width:.1e} wide and is treated as collapsed")
-    return collapsed, assumptions
+                widths[side] = width
+    return collapsed, widths
 
 
 def _size(net: Array) -> float:

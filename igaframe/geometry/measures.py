@@ -48,7 +48,7 @@ def _tighten(patch: Patch, seen: Array) -> tuple[Array, Array]:
             low[:, part], high[:, part] = bernstein.extremes(nets, patch.dim)
             seen = _hull([seen, bernstein.corners(nets, patch.dim).swapaxes(-1, -2)])
         slack = BOX_SLACK * (seen[1] - seen[0])
-        loose = ((low.T < seen[0] - slack) | (high.T > seen[1] + slack)).any(axis=1)
+        loose = ((seen[0] - slack > low.T) | (seen[1] + slack < high.T)).any(axis=1)
         if level == BOX_LEVELS or loose.sum() * 2**patch.dim * net_entries(patch) > BOX_ENTRIES:
             loose[:] = False
         settled += [low.T[~loose], high.T[~loose]]

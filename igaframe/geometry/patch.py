@@ -20,7 +20,7 @@ DIRECTIONS = "uvw"
 MAX_POINTS = 2_000_000
 MAX_MAGNITUDE = 1e50  # cubes and their squares stay finite
 MAX_WEIGHT_RATIO = 1e12
-MAX_DETERMINANT_ENTRIES = 200_000_000
+MAX_WORK = 10**10  # about the multiplications that form det J on all spans
 MAX_SOLID_DEGREE = 10
 SHORTEST_SPAN = 1e-12
 
@@ -260,7 +260,7 @@ def _check_cost(patch: Patch) -> None:
             f"The solid has degrees {patch.degrees}; the limit for solids is {MAX_SOLID_DEGREE}."
         )
     spans = prod(len(b) - 1 for b in patch.breaks)
-    most = MAX_DETERMINANT_ENTRIES // pieces.determinant_entries(patch)
+    most = MAX_WORK // (pieces.determinant_entries(patch) * pieces.net_entries(patch))
     if spans > most:
         raise InputError(
             f"The patch has {spans:,} knot spans; the limit for degrees {patch.degrees} is "

@@ -3,8 +3,9 @@
 Derivatives are classical ones, piece by piece: a kink or a jump contributes nothing.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from itertools import product
+from itertools import combinations, product
 
 from igaframe.problem.graph import (
     AXES,
@@ -24,6 +25,7 @@ from igaframe.problem.identity import vanishes
 
 Matrix = Sequence[Sequence[Node]]
 
+_REGROUPED_FACTORS = 8
 _CANCELLATION_BUDGET = 50_000  # nodes that may be visited in the search for terms that cancel
 
 
@@ -150,9 +152,8 @@ class _SecondOrderPart:
         return node.args[-2:] if node.op in ("add", "mul", "if") else ()
 
     def _rule(self, node: Node, parts: list[Node]) -> Node:
-        partial = self.derivatives.partial
         if not parts:
-            return self._contract(lambda i, j: partial(partial(node, min(i, j)), max(i, j)))
+            return self._whole(node)
         a, b = node.args[-2:]
         match node.op:
             case "add":
@@ -160,9 +161,31 @@ class _SecondOrderPart:
             case "div":
                 return parts[0] / b
             case "mul":
-                mixed = self._contract(lambda i, j: partial(a, i) * partial(b, j))
-                return parts[0] * b + a * parts[1] + mixed * 2
+                return self._regrouped(node) or self._product_rule(a, b, *parts)
         return choose(node.args[0], *parts)
+
+    def _whole(self, u: Node) -> Node:
+        partial = self.derivatives.partial
+        return self._contract(lambda i, j: partial(partial(u, min(i, j)), max(i, j)))
+
+    def _product_rule(self, a: Node, b: Node, of_a: Node, of_b: Node) -> Node:
+        partial = self.derivatives.partial
+        mixed = self._contract(lambda i, j: partial(a, i) * partial(b, j))
+        return of_a * b + a * of_b + mixed * 2
+
+    def _regrouped(self, node: Node) -> Node | None:
+        """L of a short product in which two factors, say r^p and sin(p t), together give zero."""
+        factors = [node]
+        while len(factors) <= _REGROUPED_FACTORS and any(f.op == "mul" for f in factors):
+            factors = [a for f in factors for a in (f.args if f.op == "mul" else [f])]
+        if not 2 < len(factors) <= _REGROUPED_FACTORS or self._budget <= 0:
+            return None
+        for i, j in combinations(range(len(factors)), 2):
+            pair = factors[i] * factors[j]
+            if factors[i].axes & factors[j].axes and self._cancels(self._whole(pair)):
+                rest = math.prod((f for k, f in enumerate(factors) if k not in (i, j)), start=ONE)
+                return self._product_rule(pair, rest, ZERO, self._whole(rest))
+        return None
 
     def _contract(self, entry: Callable[[int, int], Node]) -> Node:
         matrix = self._diffusion

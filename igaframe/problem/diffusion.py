@@ -13,6 +13,7 @@ from igaframe.problem.graph import ZERO, Node
 
 _EPS = np.finfo(float).eps
 _ASYMMETRY = 1e-12  # relative; what rounding leaves in a product such as R D R^T
+_DEFINITE = "positive definite, but its smallest eigenvalue"
 
 
 class Diffusion:
@@ -131,9 +132,6 @@ class Diffusion:
             raise InputError(f"The {self.name} must be {wanted} is {least[k]:.6g}{at}{rounding}.")
 
 
-_DEFINITE = "positive definite, but its smallest eigenvalue"
-
-
 def _gives_matrix(function: Any, points: Array, name: str) -> bool:
     dim, n = points.shape
     return call_user(function, points, name).shape == (dim, dim, n)
@@ -173,7 +171,7 @@ def _eigenvalue_bound(low: Array, high: Array) -> Array:
     """Below every eigenvalue of the symmetric matrices between low and high, both (n, d, d)."""
     on_diagonal = np.eye(low.shape[1], dtype=bool)
     high = np.where(on_diagonal, low, high)  # raising the diagonal lowers no eigenvalue
-    bounded = (np.isfinite(low) & np.isfinite(high)).all(axis=(1, 2))
+    bounded: Array = np.asarray((np.isfinite(low) & np.isfinite(high)).all(axis=(1, 2)))
     low, high = (np.where(bounded[:, None, None], a, 0.0) for a in (low, high))
     size = np.maximum(np.abs(low), np.abs(high))
     with np.errstate(over="ignore"):

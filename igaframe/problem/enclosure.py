@@ -1,7 +1,6 @@
 """Enclose a formula over boxes: the rule for each operation. `intervals` explains the method."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -118,7 +117,8 @@ def _wave(op: str, crest: float, a: Range) -> Range:
     low = np.where(np.ceil(first - 0.5) <= last - 0.5, -1.0, np.minimum(p, q))
     high = np.where(np.ceil(first) <= last, 1.0, np.maximum(p, q))
     result = compose(a, low, high, a.width / _TAME_WIDTH, np.ones(1), _LIBRARY_ULPS)
-    return replace(result, low=np.maximum(result.low, -1), high=np.minimum(result.high, 1))
+    low, high = np.maximum(result.low, -1), np.minimum(result.high, 1)
+    return settle(low, high, result.rough, result.degree, True, 0)
 
 
 def _singular_at_i(op: str, order: int, a: Range) -> Range:

@@ -63,7 +63,8 @@ _shared: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 
 def apply(op: str, *args: Node, value: Fraction | None = None) -> Node:
     """The node for an operation, exactly as given."""
-    key = (op, args, value)
+    # Plain integers, which can still be compared while the interpreter shuts down.
+    key = (op, args, None if value is None else value.as_integer_ratio())
     node = _shared.get(key)
     if node is None:
         axes = frozenset([AXES.index(op)] if op in AXES else []).union(*(a.axes for a in args))

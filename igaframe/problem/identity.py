@@ -2,7 +2,7 @@
 
 A formula is read as a rational function of the coordinates and of unknowns that stand for its
 transcendental parts, and is evaluated exactly at a pseudo-random point modulo a large prime. A
-rational function that is not zero vanishes there with probability about degree / 2^127 (the
+rational function that is not zero vanishes there with probability about degree / 1e38 (the
 Schwartz-Zippel lemma). Unlike a test in floating point, this overlooks no term for being small or
 narrow. It knows sin^2 + cos^2 = 1, a^(p + 1) = a a^p and sqrt(a)^2 = a; a zero that rests on other
 relations goes unrecognised, which is harmless.
@@ -15,7 +15,7 @@ from itertools import product
 
 from igaframe.problem.graph import AXES, ZERO, Node, ordered
 
-_PRIME = 2**127 - 1
+_PRIME = 314159265358979323846264338327950288459  # 3 mod 4, and near no power of 2 or 10
 _ROOTS = 2  # square roots that are taken in earnest; each doubles the work
 _ATTEMPTS = 24  # points to try, since only every other residue has a square root
 

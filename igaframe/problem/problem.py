@@ -10,6 +10,7 @@ import numpy as np
 from igaframe.errors import InputError, real_number, unknown_name, whole_number
 from igaframe.geometry import Domain, Side
 from igaframe.problem.boundary import Boundary, Condition, assign_sides, read_condition
+from igaframe.problem.consistency import exact_solution_caveats
 from igaframe.problem.function import Function
 from igaframe.problem.material import Material, read_material
 from igaframe.problem.sampling import patch_points, side_points
@@ -17,6 +18,7 @@ from igaframe.problem.sampling import patch_points, side_points
 _BOUNDARY_KEYS = ("on", "type", "value", "alpha")
 _MATERIAL_KEYS = ("patches", "diffusion", "reaction", "source", "exact")
 _CONSTANTS = ("friedrichs", "trace", "ellipticity")
+_LISTS = (list, tuple, range, set, np.ndarray)
 
 
 class Problem:
@@ -74,7 +76,7 @@ class Problem:
         """The ways in which the exact solution was seen not to solve this problem."""
         if not self.has_exact:
             return ()
-        return ()
+        return exact_solution_caveats(self.domain, self.materials, self.conditions)
 
     def _read_materials(
         self, equation: dict[str, Any], tables: list[dict[str, Any]]
@@ -164,9 +166,6 @@ def _patch_groups(tables: list[dict[str, Any]], count: int) -> list[list[int]]:
                     f"Patch {patch} is in materials {owner[patch]} and {index}; keep it in one."
                 )
     return [[p for p in owner if owner[p] == index + 1] for index in range(len(tables))]
-
-
-_LISTS = list | tuple | range | set | np.ndarray
 
 
 def _plain(datum: Any) -> Any:

@@ -28,3 +28,17 @@ def side_parameters(domain: Domain, side: Side) -> Array:
 def side_points(domain: Domain, side: Side) -> Array:
     """Points (d, n) on a side."""
     return domain.patches[side.patch].evaluate(side_parameters(domain, side))[0]
+
+
+def side_normals(domain: Domain, side: Side) -> Array:
+    """The outward unit normals (d, n) at `side_points`; NaN where the map is degenerate."""
+    jacobian = domain.patches[side.patch].evaluate(side_parameters(domain, side))[1]
+    across = jacobian[:, side.direction]
+    along = np.delete(jacobian, side.direction, axis=1)
+    if domain.dim == 2:
+        normal = np.stack([along[1, 0], -along[0, 0]])
+    else:
+        normal = np.cross(along[:, 0], along[:, 1], axis=0)
+    outward = np.sign((normal * across).sum(axis=0)) * (1 if side.end else -1)
+    with np.errstate(all="ignore"):
+        return normal / (outward * np.linalg.norm(normal, axis=0))

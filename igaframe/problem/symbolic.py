@@ -145,7 +145,7 @@ def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
     """The text of a node and how tightly it binds."""
     if node.value is not None:
         value = node.value
-        text = str(value) if len(str(value)) < 40 else repr(float(value))
+        text = str(value) if len(str(value)) < 24 else repr(float(value))
         return text, 5 if text.isdigit() else 2
     if node.op not in _INFIX:
         return node.op + (f"({', '.join(text for text, _ in args)})" if args else ""), 5

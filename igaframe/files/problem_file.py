@@ -11,7 +11,7 @@ from typing import Any
 
 from igaframe import shapes
 from igaframe.errors import InputError, unknown_name
-from igaframe.files.content import Content
+from igaframe.files.content import UNDECODED, Content
 from igaframe.files.format import ProblemFile
 from igaframe.files.schema import DomainTable, validate
 from igaframe.geometry import Domain, Patch
@@ -75,6 +75,8 @@ def _check_values(value: Any, depth: int) -> None:
         raise InputError(_TOO_DEEP)
     if isinstance(value, int) and value.bit_length() > 64:
         raise InputError("A whole number has more than 64 bits; write it as in 1e30.")
+    if isinstance(value, str) and UNDECODED in value:
+        raise InputError(f"The text {value[:80]!r} is in an unknown encoding.")
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             _check_values(item, depth + 1)

@@ -9,8 +9,8 @@ from igaframe_plugins.formats.rhino import Rhino
 FORMATS: dict[str, type] = {
     "rhino": Rhino,
     "gismo": Gismo,
-    "splinepy": Splinepy,
-    "geomdl": Geomdl,
     "g2": GoTools,
     "geopdes": GeoPDEs,
+    "splinepy": Splinepy,
+    "geomdl": Geomdl,
 }

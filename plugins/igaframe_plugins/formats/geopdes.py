@@ -20,6 +20,8 @@ from igaframe_plugins.formats.nets import (
 )
 from igaframe_plugins.formats.numbers import integers, reals
 
+MAX_LINES = 1_000_000
+
 _DATA_LINE = re.compile(r"^[^\S\n]*+([^#\s].*)", re.M)
 _VERSION = re.compile(r"^[^\S\n]*+#[^\S\n]*+nurbs \w++ v\.? ?(\d)\.\d", re.M | re.I)
 
@@ -32,6 +34,8 @@ class GeoPDEs(Format):
         return bool(first and re.fullmatch(r"[123](\s++[0-9]++){1,4}\s*", first[1]))
 
     def read(self, content: Content) -> Domain:
+        if content.text.count("\n") > MAX_LINES:
+            raise InputError(f"A GeoPDEs file may have at most {MAX_LINES:,} lines.")
         failures = []
         for counts in _readings(content.text):
             lines = _Lines(content.text)

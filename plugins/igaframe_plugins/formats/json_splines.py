@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,27 +32,39 @@ class Geomdl(Format):
     """The JSON files of geomdl (NURBS-Python)."""
 
     def recognises(self, content: Content) -> bool:
-        return _is_object_with("shape", content)
+        return bool(re.search(r'"shape"\s*+:\s*+\{', content.text))
 
     def read(self, content: Content) -> Domain:
         shape = _field(_parse(content.text), "shape", dict)
         if shape.get("type") == "curve":
             raise InputError(CURVES_ONLY)
-        return Domain(to_patches(map(_geomdl_net, _field(shape, "data", list))))
+        return _domain(map(_geomdl_net, _field(shape, "data", list)), content.text)
 
 
 class Splinepy(Format):
     """The JSON files of splinepy, plain or with Base64."""
 
     def recognises(self, content: Content) -> bool:
-        return _is_object_with("SplineList", content)
+        return bool(re.search(r'"SplineList"\s*+:', content.text))
 
     def read(self, content: Content) -> Domain:
         splines = _field(_parse(content.text), "SplineList", list)
         solids = [spline for spline in splines if len(_field(spline, "degrees", list)) != 1]
         if splines and not solids:
             raise InputError(CURVES_ONLY)
-        return Domain(to_patches(map(_splinepy_net, solids)))
+        return _domain(map(_splinepy_net, solids), content.text)
+
+
+def _domain(nets: Iterable[Net], text: str) -> Domain:
+    try:
+        patches = to_patches(nets)
+    except InputError as error:
+        # In a list, a decimal comma is valid JSON and shows only as a wrong count.
+        comma = re.search(r"\d,\d{1,20}", text)
+        if comma and (re.search(r",\s", text) or not re.search(r"\d\.\d", text)):
+            raise InputError(f"{error} If {comma[0]} has a decimal comma, write a point.") from None
+        raise
+    return Domain(patches)
 
 
 def _geomdl_net(spline: Any) -> Net:
@@ -104,14 +117,9 @@ def _rows(spline: dict[str, Any], key: str, width: int) -> Array:
         values = _array(given, key, 2 if given and isinstance(given[0], list) else 1)
     if not 1 <= width <= 3 or values.size % width or values.shape[1:] not in ((), (width,)):
         raise InputError(
-            f"{key!r} must hold rows of {width} (at most 3), but has the shape {values.shape}. "
-            "A decimal comma would cause this."
+            f"{key!r} must hold rows of {width} (at most 3), but has the shape {values.shape}."
         )
     return values.reshape(-1, width)
-
-
-def _is_object_with(key: str, content: Content) -> bool:
-    return content.text.lstrip().startswith("{") and f'"{key}"' in content.text
 
 
 def _parse(text: str) -> Any:
@@ -121,7 +129,7 @@ def _parse(text: str) -> Any:
         if depth > MAX_NESTING:
             raise InputError(f"The JSON is nested deeper than the limit of {MAX_NESTING}.")
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=_number)
     except ValueError as error:
         position = getattr(error, "pos", 0)
         cause = " The file is truncated." if depth > 0 else ""
@@ -145,8 +153,22 @@ def _array(values: Any, key: str, ndim: int) -> Array:
             return array.astype(float)
     except ValueError:
         pass
-    wanted = "finite numbers" if ndim == 1 else "equally long lists of finite numbers"
-    raise InputError(
-        f"{key!r} must be a list of {wanted}, without quotes or decimal commas, "
-        f"but is {values!r:.60}."
-    )
+    raise InputError(f"{key!r} must hold {_fault(values, ndim)}.")
+
+
+def _fault(values: Any, ndim: int) -> str:
+    """What is wrong with a list that is no regular array of finite numbers."""
+    rows = values if ndim == 2 else [values]
+    for row in rows:
+        if not isinstance(row, list) or len(row) != len(rows[0]):
+            return f"lists of equal length, but has {row!r:.60}"
+        for item in row:
+            if type(item) not in (int, float) or not abs(item) < math.inf:
+                return f"finite numbers, but has {item!r:.60}"
+    return f"lists of numbers of ordinary size, but is {values!r:.60}"
+
+
+def _number(text: str) -> float:
+    """Some writers put 2.0 for a degree or a size."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value

@@ -1,7 +1,7 @@
 """What every reader does last: from flat lists of control points to checked patches."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,11 +83,11 @@ def interface(a: Side, b: Side, axes: Sequence[int], flips: Sequence[bool]) -> I
     return Interface(a, b, tuple(axes), tuple(settled))
 
 
-def unused_name(name: str, taken: Iterable[str]) -> str:
-    """`name`, with a number added if that is needed to set it apart."""
-    names = set(taken)
-    candidates = (f"{name} ({k})" if k > 1 else name for k in range(1, len(names) + 2))
-    return next(candidate for candidate in candidates if candidate not in names)
+def unused_name(name: str, taken: Collection[str]) -> str:
+    """`name`, with its position among the names added if that is needed to set it apart."""
+    while name in taken:
+        name = f"{name} ({len(taken) + 1})"
+    return name
 
 
 def _grid(net: Net) -> tuple[Array, Array | None]:

@@ -5,6 +5,7 @@ functions then replace (THB) or are added to (HB) its entries. Only the knots in
 active functions are inserted, so a deep local refinement does not cost a whole fine level.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -109,10 +110,7 @@ def _active(
     used = [_covered(present[:, :, axis], len(vector)) for axis, vector in enumerate(knots)]
     rank = [np.concatenate([[0], np.cumsum(flags)]) for flags in used]
     limit_points(math.prod(int(ranks[-1]) for ranks in rank))
-    state = np.zeros([ranks[-1] for ranks in rank], np.int8)
-    for value, corners in ((1, present), (2, split)):
-        for low, high in np.unique(corners, axis=0):
-            state[tuple(slice(r[a], r[b]) for r, a, b in zip(rank, low, high))] = value
+    state = _in_boxes(present, rank).astype(np.int8) + _in_boxes(split, rank)
     candidates = []
     for axis, (degree, vector, ranks) in enumerate(zip(degrees, knots, rank)):
         cell = np.unique(vector, return_inverse=True)[1]
@@ -124,6 +122,17 @@ def _active(
         candidates.append(inside)
     found = np.nonzero(state.T == 1)[::-1]
     return tuple(indices[chosen] for indices, chosen in zip(candidates, found))
+
+
+def _in_boxes(boxes: Array, rank: list[Array]) -> Array:
+    """Whether each cell lies in a box, where `rank` renumbers the cells of each direction."""
+    count = np.zeros([ranks[-1] + 1 for ranks in rank], int)
+    for ends in itertools.product((0, 1), repeat=len(rank)):
+        corner = tuple(rank[axis][boxes[:, end, axis]] for axis, end in enumerate(ends))
+        np.add.at(count, corner, (-1) ** sum(ends))
+    for axis in range(len(rank)):
+        count = count.cumsum(axis)
+    return count[(slice(-1),) * len(rank)] > 0
 
 
 def _covered(ranges: Array, size: int) -> Array:

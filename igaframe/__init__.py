@@ -1,0 +1,50 @@
+"""Adaptive isogeometric analysis with guaranteed error bounds."""
+
+from importlib.metadata import version
+
+from igaframe import shapes
+from igaframe.basis import Basis, stiffness
+from igaframe.certification import certify
+from igaframe.context import Context
+from igaframe.errors import InputError, PluginError
+from igaframe.field import Field
+from igaframe.files import read_domain
+from igaframe.geometry import Domain, Patch
+from igaframe.hooks import hookimpl
+from igaframe.interfaces import Estimate, Estimator, Marker, NotConverged, Refiner, Solver, System
+from igaframe.loop import adapt, solve
+from igaframe.problem import Boundary, Problem
+from igaframe.registry import register, unregister
+from igaframe.results import Result, Step
+
+__version__ = version("igaframe")
+
+__all__ = [
+    "Basis",
+    "Boundary",
+    "Context",
+    "Domain",
+    "Estimate",
+    "Estimator",
+    "Field",
+    "InputError",
+    "Marker",
+    "NotConverged",
+    "Patch",
+    "PluginError",
+    "Problem",
+    "Refiner",
+    "Result",
+    "Solver",
+    "Step",
+    "System",
+    "adapt",
+    "certify",
+    "hookimpl",
+    "read_domain",
+    "register",
+    "shapes",
+    "solve",
+    "stiffness",
+    "unregister",
+]

@@ -1,0 +1,24 @@
+"""Knots, hierarchical meshes and spline spaces in parameter space. Knows no geometry."""
+
+from igaframe.splines.boxes import Boxes, Region
+from igaframe.splines.cells import Cells
+from igaframe.splines.grid import SMOOTH, Grid
+from igaframe.splines.levels import LevelSplines
+from igaframe.splines.mesh import Mesh, common_refinement
+from igaframe.splines.space import Space, Spline
+from igaframe.splines.transfer import prolongation, unity
+
+__all__ = [
+    "SMOOTH",
+    "Boxes",
+    "Cells",
+    "Grid",
+    "LevelSplines",
+    "Mesh",
+    "Region",
+    "Space",
+    "Spline",
+    "common_refinement",
+    "prolongation",
+    "unity",
+]

@@ -1,0 +1,169 @@
+"""Sum-factorised assembly of symmetric forms, straight into their known sparsity pattern."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from igaframe.arrays import Array
+from igaframe.geometry import Domain
+from igaframe.integration import kernels
+from igaframe.integration.batch import Batch, Operator
+from igaframe.integration.walk import walk
+from igaframe.splines import Region, Space
+
+Terms = Sequence[tuple[Operator, Array | float]]
+
+
+@dataclass(frozen=True)
+class Form:
+    """What to integrate on one batch, as pairs of an operator L and data at the points.
+
+    A `matrix` term (L, a) means (a L u, L v), with `a` a scalar (q, n) or a symmetric matrix
+    (d, d, q, n). A `vector` term (L, f) means (f, L v).
+    """
+
+    matrix: Terms = ()
+    vector: Terms = ()
+
+
+def assemble(
+    domain: Domain, space: Space, region: Region, points: int, form: Callable[[Batch], Form]
+) -> tuple[sparse.csr_array, Array]:
+    """The matrix and the vector of `form`. Each box of the region lies in one cell of the space."""
+    stencils = _Stencils(space)
+    vector = _run(domain, space, region, points, form, stencils)
+    matrix, extraction = stencils.compressed(), space.extraction
+    if extraction is not None:
+        matrix = extraction.T.tocsr() @ (matrix @ extraction)
+    return matrix, vector
+
+
+def assemble_vector(
+    domain: Domain, space: Space, region: Region, points: int, form: Callable[[Batch], Form]
+) -> Array:
+    """The vector of `form` alone."""
+    return _run(domain, space, region, points, form, None)
+
+
+def _run(
+    domain: Domain,
+    space: Space,
+    region: Region,
+    points: int,
+    form: Callable[[Batch], Form],
+    stencils: "_Stencils | None",
+) -> Array:
+    def work(batch: Batch) -> tuple[Array, dict[Any, Array], dict[int, Array]]:
+        terms = form(batch)
+        cells = batch.cells(space.components(batch.patch)[0][0])
+        matrices = _local_matrices(batch, space, terms.matrix) if stencils else {}
+        return cells, matrices, _local_vectors(batch, space, terms.vector)
+
+    vector = np.zeros(space.rows)
+    entries = (space.degree + 1) ** (2 * domain.dim) if stencils else 0
+    for boxes, (cells, matrices, vectors) in walk(domain, region, points, work, entries=entries):
+        components = space.components(boxes.patch)
+        for i, local in vectors.items():
+            block, start = components[i]
+            kernels.scatter(vector[start:], local, block.functions, cells)
+        for (i, j), local in matrices.items():
+            assert stencils
+            stencils.add(boxes.patch, i, j, local, cells)
+    return vector if space.extraction is None else space.extraction.T @ vector
+
+
+def _local_vectors(batch: Batch, space: Space, terms: Terms) -> dict[int, Array]:
+    vectors = {}
+    for i, (block, _) in enumerate(space.components(batch.patch)):
+        data: dict[Any, Array] = {}
+        for name, given in terms:
+            for derivative, factor in batch.operator(space, i, name).items():
+                term = batch.weighted_dot(batch.dx, factor, np.broadcast_to(given, factor.shape))
+                data[derivative] = data[derivative] + term if derivative in data else term
+        if data:
+            vectors[i] = batch.moments(block, data)
+    return vectors
+
+
+def _local_matrices(batch: Batch, space: Space, terms: Terms) -> dict[tuple[int, int], Array]:
+    """The local matrices of the pairs of components i <= j."""
+    blocks = [block for block, _ in space.components(batch.patch)]
+    data: dict[tuple[int, int], dict[Any, Array]] = {}
+    for name, given in terms:
+        factors = [
+            (i, derivative, factor)
+            for i in range(len(blocks))
+            for derivative, factor in batch.operator(space, i, name).items()
+        ]
+        is_matrix = np.ndim(given) == 4
+        weight = batch.dx if is_matrix else batch.dx * given
+        for count, (j, right_derivative, right) in enumerate(factors, 1):
+            if is_matrix:
+                right = np.einsum("ij...,j...->i...", given, right)
+            for i, left_derivative, left in factors[:count]:
+                term = batch.weighted_dot(weight, left, right)
+                pair = data.setdefault((i, j), {})
+                key = left_derivative, right_derivative
+                for entry in dict.fromkeys([key, key[::-1]] if i == j else [key]):
+                    pair[entry] = pair[entry] + term if entry in pair else term
+    return {(i, j): batch.matrices(blocks[i], blocks[j], pair) for (i, j), pair in data.items()}
+
+
+class _Stencils:
+    """A matrix of level B-splines in which each row has a slot for every possible neighbour."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.offsets: dict[tuple[int, int], Array] = {}
+        widths = np.zeros(space.rows, np.int64)
+        for patch in range(len(space.splines.blocks)):
+            components = space.components(patch)
+            for i, (test, start) in enumerate(components):
+                sizes = [
+                    np.prod(np.add(test.local_shape, b.local_shape) - 1) for b, _ in components
+                ]
+                self.offsets[patch, i] = np.r_[0, np.cumsum(sizes)]
+                widths[start : start + len(test)] = sum(sizes)
+        self.starts = np.r_[0, np.cumsum(widths)]
+        self.values, self.columns = np.zeros(self.starts[-1]), np.zeros(self.starts[-1], np.int32)
+
+    def add(self, patch: int, i: int, j: int, local: Array, cells: Array) -> None:
+        """Add the local matrices of components (i, j), and their transposes at (j, i)."""
+        components = self.space.components(patch)
+        for row, column in {(i, j), (j, i)}:
+            (test, start), (trial, first_column) = components[row], components[column]
+            source, slot = _slots(test.local_shape, trial.local_shape, row > column)
+            rows = slice(self.starts[start], self.starts[start + len(test)])
+            kernels.scatter_matrix(
+                self.values[rows].reshape(len(test), -1),
+                self.columns[rows].reshape(len(test), -1),
+                local,
+                source,
+                slot + np.uint32(self.offsets[patch, row][column]),
+                test.functions,
+                trial.functions,
+                first_column,
+                cells,
+            )
+
+    def compressed(self) -> sparse.csr_array:
+        kernels.compress(self.values, self.columns, self.starts)
+        used = int(self.starts[-1])
+        starts = self.starts.astype(np.int32 if used < 2**31 else np.int64)
+        entries = self.values[:used], self.columns[:used], starts
+        return sparse.csr_array(entries, shape=(self.space.rows,) * 2)
+
+
+@cache
+def _slots(test: tuple[int, ...], trial: tuple[int, ...], transposed: bool) -> tuple[Array, Array]:
+    """Per pair of local functions: its row in the local matrices, and its slot in the stencil."""
+    a = np.indices(test).reshape(len(test), -1, 1)
+    b = np.indices(trial).reshape(len(trial), 1, -1)
+    m, n = (np.array(shape)[:, None, None] for shape in (test, trial))
+    source = np.ravel_multi_index(tuple(b * m + a if transposed else a * n + b), (m * n).ravel())
+    slot = np.ravel_multi_index(tuple(b - a + m - 1), (m + n - 1).ravel())
+    return source.astype(np.uint32), slot.astype(np.uint32)

@@ -1,0 +1,210 @@
+"""A batch of boxes with its quadrature points, mapped to the physical domain."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.geometry import Domain
+from igaframe.integration import kernels
+from igaframe.integration.maps import patch_map
+from igaframe.integration.sampling import Derivative, Rule, Sampler, derivatives
+from igaframe.splines import Boxes, Space, Spline
+from igaframe.splines.blocks import Block
+
+Operator = Literal["value", "grad", "div", "normal"]
+T = TypeVar("T")
+
+
+class once(Generic[T]):
+    """`functools.cached_property` without the lock that Python 3.11 shares among all instances."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+        return value
+
+
+class Batch(Sampler):
+    """Values at `q` points in each of `n` boxes have the shape (..., q, n)."""
+
+    def __init__(self, domain: Domain, boxes: Boxes, rules: Sequence[Rule]) -> None:
+        super().__init__(boxes, rules)
+        self.domain, self.patch = domain, boxes.patch
+        self.map = patch_map(domain.patches[boxes.patch])
+        self._up_to_first = derivatives(self.dim, 0) + derivatives(self.dim, 1)
+
+    @once
+    def weight(self) -> Array | None:
+        """The geometry's weight function and its parametric gradient, (1 + d, q, n)."""
+        if self.map.weights is None:
+            return None
+        return self.evaluate(self.map.block, self.map.weights, self._up_to_first)
+
+    def _divided(self, values: Array) -> Array:
+        """A function and its parametric gradient, divided by the weight function in place."""
+        if self.weight is not None:
+            values /= self.weight[0]
+            values[1:] -= values[0] * self.weight[1:] / self.weight[0]
+        return values
+
+    @once
+    def _coordinates(self) -> list[Array]:
+        block, wanted = self.map.block, self._up_to_first
+        return [self._divided(self.evaluate(block, c, wanted)) for c in self.map.numerators]
+
+    @once
+    def x(self) -> Array:
+        """The points, (d, q, n)."""
+        x = np.empty((self.dim, *self.shape))
+        for out, coordinate, origin in zip(x, self._coordinates, self.map.origin):
+            np.add(coordinate[0], origin, out=out)
+        return x
+
+    @once
+    def jacobian(self) -> Array:
+        """dx_i / dxi_k at [i, k]."""
+        return np.stack([coordinate[1:] for coordinate in self._coordinates])
+
+    @once
+    def _inverted(self) -> tuple[Array, Array]:
+        inverse, det = kernels.invert(self.jacobian.reshape(self.dim, self.dim, -1))
+        return inverse.reshape(self.jacobian.shape), det.reshape(self.shape)
+
+    @property
+    def inverse(self) -> Array:
+        """dxi_k / dx_i at [k, i]."""
+        return self._inverted[0]
+
+    @property
+    def det(self) -> Array:
+        """|det J|."""
+        return self._inverted[1]
+
+    @once
+    def _area_vector(self) -> Array:
+        """The outward normal times the surface element; finite where det J vanishes."""
+        assert self.boxes.face is not None
+        k, end = divmod(self.boxes.face, 2)
+        sign, columns = self.domain.orientation[self.patch] * (2 * end - 1), self.jacobian
+        if self.dim == 2:
+            return sign * (1 - 2 * k) * np.stack([columns[1, 1 - k], -columns[0, 1 - k]])
+        return sign * np.cross(columns[:, (k + 1) % 3], columns[:, (k + 2) % 3], axis=0)
+
+    @once
+    def measure(self) -> Array:
+        """Physical over parametric volume, or area on a face."""
+        return self.det if self.boxes.face is None else np.linalg.norm(self._area_vector, axis=0)
+
+    @once
+    def normal(self) -> Array:
+        """The outward unit normal of a face, (d, q, n)."""
+        return self._area_vector / self.measure
+
+    @once
+    def parametric_dx(self) -> Array:
+        weights, size = np.ones(1), np.ones(len(self.boxes))
+        for k, (_, factor) in enumerate(self.rules):
+            weights = np.outer(weights, factor).ravel()
+            if self.boxes.face is None or k != self.boxes.face // 2:
+                size = size * self.width[k]
+        return weights[:, None] * size
+
+    @once
+    def dx(self) -> Array:
+        """The quadrature weights."""
+        return self.parametric_dx * self.measure
+
+    def integral(self, left: Array, right: Array | None = None) -> Array:
+        """Per box, the integral of `left`, or of its product (dot product) with `right`."""
+        if right is None:
+            return np.einsum("qn,qn->n", self.dx, np.broadcast_to(left, self.shape))
+        return self.weighted_dot(self.dx, left, right).sum(axis=0)
+
+    def weighted_dot(self, weight: Array, left: Array, right: Array) -> Array:
+        left, right = (np.ascontiguousarray(v).reshape(-1, weight.size) for v in (left, right))
+        return kernels.weighted_dot(weight.ravel(), left, right).reshape(self.shape)
+
+    def operator(self, space: Space, component: int, name: Operator) -> dict[Derivative, Array]:
+        """What an operator does to a spline of one component, as {derivative: factor (m, q, n)}.
+
+        The result at a point is the sum of these parametric derivatives times their factors.
+        This is the only place that knows how spaces are mapped.
+        """
+        value, *slopes = self._up_to_first
+        if space.mapping == "piola":
+            if name == "normal":  # from the parametric normal alone: det J may vanish here
+                assert self.boxes.face is not None
+                k, end = divmod(self.boxes.face, 2)
+                return {value: ((2 * end - 1) / self.measure)[None]} if k == component else {}
+            if name == "div":
+                return {slopes[component]: 1 / self.det[None]}
+            return {value: self.jacobian[:, component] / self.det}
+        if space.mapping == "components":
+            if name == "normal":
+                return {value: self.normal[component][None]}
+            if name == "div":
+                return dict(zip(slopes, self.inverse[:, component, None]))
+            return {value: np.eye(self.dim)[component][:, None, None] * np.ones(self.shape)}
+        if space.mapping == "scalar" or self.weight is None:
+            if name == "value":
+                return {value: np.ones((1, *self.shape))}
+            return dict(zip(slopes, self.inverse))
+        if name == "value":
+            return {value: 1 / self.weight[:1]}
+        correction = -self.physical(self.weight[1:]) / self.weight[0] ** 2
+        return {value: correction, **dict(zip(slopes, self.inverse / self.weight[0]))}
+
+    def apply(self, name: Operator, spline: Spline) -> Array:
+        """An operator applied to a function: (q, n) for a scalar, (d, q, n) for a vector."""
+        total: Array | float = 0.0
+        for component, (block, start) in enumerate(spline.space.components(self.patch)):
+            factors = self.operator(spline.space, component, name)
+            if factors:
+                values = self.evaluate(block, spline.local[start:], list(factors))
+                for factor, derivative in zip(factors.values(), values):
+                    total = total + factor * derivative
+        assert isinstance(total, np.ndarray)
+        return total[0] if len(total) == 1 else total
+
+    def value_and_gradient(self, spline: Spline) -> tuple[Array, Array]:
+        """Both at once, for a scalar function."""
+        values = self._parametric(spline)
+        return values[0], self.physical(values[1:])
+
+    def _parametric(self, spline: Spline) -> Array:
+        [(block, start)] = spline.space.components(self.patch)
+        values = self.evaluate(block, spline.local[start:], self._up_to_first)
+        return self._divided(values) if spline.space.mapping == "rational" else values
+
+    def physical(self, gradient: Array) -> Array:
+        """The gradient (d, q, n) in space of a function with this gradient in the parameters."""
+        inverse = self.inverse.reshape(self.dim, self.dim, -1)
+        return kernels.combine(inverse, gradient.reshape(self.dim, -1)).reshape(gradient.shape)
+
+    def hessian(self, spline: Spline) -> Array:
+        """The second derivatives (d, d, q, n) of a scalar function."""
+        [(block, start)] = spline.space.components(self.patch)
+        first = self._parametric(spline)
+        second = self._second(
+            block, spline.local[start:], first, spline.space.mapping == "rational"
+        )
+        for slope, numerator, coordinate in zip(
+            self.physical(first[1:]), self.map.numerators, self._coordinates
+        ):
+            second -= slope * self._second(self.map.block, numerator, coordinate, True)
+        half = np.einsum("kiqn,klqn->ilqn", self.inverse, second)
+        return np.einsum("ilqn,ljqn->ijqn", half, self.inverse)
+
+    def _second(self, block: Block, coefficients: Array, first: Array, rational: bool) -> Array:
+        """Parametric second derivatives of a spline, or of its quotient `first` by the weight."""
+        wanted, shape = derivatives(self.dim, 2), (self.dim, self.dim, *self.shape)
+        second = self.evaluate(block, coefficients, wanted).reshape(shape)
+        if not rational or self.weight is None or self.map.weights is None:
+            return second
+        curvature = self.evaluate(self.map.block, self.map.weights, wanted).reshape(shape)
+        mixed = first[1:, None] * self.weight[None, 1:]
+        return (second - first[0] * curvature - mixed - mixed.swapaxes(0, 1)) / self.weight[0]

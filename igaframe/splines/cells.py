@@ -1,0 +1,107 @@
+"""Dyadic cells named by patch, level and integer index, whether or not a mesh holds them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.splines.grid import Grid, dyadic_point
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`patch` (n,), `level` (n,) and `index` (n, d) among the cells of that level."""
+
+    patch: Array
+    level: Array
+    index: Array
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def __getitem__(self, chosen: Array | slice) -> "Cells":
+        return Cells(self.patch[chosen], self.level[chosen], self.index[chosen])
+
+    @staticmethod
+    def joined(parts: "list[Cells]") -> "Cells":
+        return Cells(
+            np.concatenate([part.patch for part in parts]),
+            np.concatenate([part.level for part in parts]),
+            np.concatenate([part.index for part in parts]),
+        )
+
+    def distinct(self) -> "Cells":
+        """Without repeats."""
+        # Ranks keep the key small: the indices of a deep level do not fit one integer together.
+        key = self.patch * 64 + self.level
+        for column in self.index.T:
+            values, rank = np.unique(column, return_inverse=True)
+            key = np.unique(key, return_inverse=True)[1] * len(values) + rank
+        return self[np.unique(key, return_index=True)[1]]
+
+    def shifted(self, k: int, steps: int) -> "Cells":
+        index = self.index.copy()
+        index[:, k] += steps
+        return Cells(self.patch, self.level, index)
+
+    def ancestors(self, generations: int) -> "Cells":
+        """The cells that many levels up, for those that have one."""
+        deep = self[self.level >= generations]
+        return Cells(deep.patch, deep.level - generations, deep.index >> generations).distinct()
+
+    def lifted_to(self, level: int) -> "Cells":
+        """Each cell's ancestor on `level`, or the cell itself if it is no deeper."""
+        up = np.maximum(self.level - level, 0)
+        return Cells(self.patch, self.level - up, self.index >> up[:, None])
+
+    def children(self) -> "Cells":
+        dim = self.index.shape[1]
+        index = 2 * self.index[:, None] + np.array(list(np.ndindex((2,) * dim)))
+        patch, level = np.repeat(self.patch, 2**dim), np.repeat(self.level + 1, 2**dim)
+        return Cells(patch, level, index.reshape(-1, dim))
+
+    def corners(self, grid: Grid) -> tuple[Array, Array]:
+        """Lower and upper corners in parameter space, each (d, n)."""
+        lower, upper = np.empty((2, grid.dim, len(self)))
+        for patch in np.flatnonzero(np.bincount(self.patch)):
+            own = np.flatnonzero(self.patch == patch)
+            for k, breaks in enumerate(grid.breaks[patch]):
+                level, index = self.level[own], self.index[own, k]
+                lower[k, own] = dyadic_point(breaks, level, index)
+                upper[k, own] = dyadic_point(breaks, level, index + 1)
+        return lower, upper
+
+    def with_neighbours(self, grid: Grid, rings: int) -> "Cells":
+        """These cells and all of the same level within `rings` cells, across joints too."""
+        cells = self
+        if rings == 0 or not len(self):
+            return cells
+        for k in range(grid.dim):
+            cells = Cells.joined([cells.shifted(k, s) for s in range(-rings, rings + 1)]).distinct()
+        found = []
+        while len(cells):
+            inside = ~(cells._beyond(grid) != 0).any(axis=1)
+            found.append(cells[inside])
+            cells = cells[~inside].across_joints(grid).distinct()
+        return Cells.joined(found)
+
+    def across_joints(self, grid: Grid) -> "Cells":
+        """For cells with an index beyond a joined side: the same cells, named by the next patch."""
+        beyond, shape, parts = self._beyond(grid), grid.shape, [self[:0]]
+        for joint in grid.joints_both_ways():
+            k, end = divmod(joint.side, 2)
+            own = self[(self.patch == joint.patch) & (beyond[:, k] == 2 * end - 1)]
+            counts = shape[joint.other] << own.level[:, None]
+            index = own.index.copy()
+            index[:, k] += (
+                -(shape[joint.patch, k] << own.level) if end else counts[:, joint.axes[k]]
+            )
+            parts.append(
+                Cells(np.full(len(own), joint.other), own.level, joint.carry(index, counts))
+            )
+        return Cells.joined(parts)
+
+    def _beyond(self, grid: Grid) -> Array:
+        """Per direction: -1 before the patch, 0 within it, 1 past it."""
+        counts = grid.shape[self.patch] << self.level[:, None]
+        return (self.index >= counts).astype(np.int8) - (self.index < 0)

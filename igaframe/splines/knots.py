@@ -1,0 +1,121 @@
+"""B-splines of one variable on every dyadic level, from local windows of knots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from igaframe.arrays import Array
+from igaframe.splines.grid import dyadic_point
+
+
+@dataclass(frozen=True, eq=False)
+class KnotLine:
+    """Clamped knots on level 0. Each further level adds a simple knot inside every span."""
+
+    degree: int
+    breaks: Array
+    multiplicity: Array
+
+    @staticmethod
+    def of(degree: int, breaks: Array, smoothness: Array) -> "KnotLine":
+        """The smoothest splines that are at most C^smoothness at each break."""
+        multiplicity = np.clip(degree - np.asarray(smoothness, np.int64), 1, degree + 1)
+        multiplicity[[0, -1]] = degree + 1
+        return KnotLine(degree, breaks, multiplicity)
+
+    @property
+    def knots(self) -> Array:
+        """The knot vector of level 0."""
+        return np.repeat(self.breaks, self.multiplicity)
+
+    def count(self, level: Array) -> Array:
+        """How many functions each level has."""
+        return ((len(self.breaks) - 1) << level) + int((self.multiplicity[:-1] - 1).sum())
+
+    def first_function(self, level: Array, cell: Array) -> Array:
+        """The first of the p + 1 functions that live on each cell."""
+        return cell + np.cumsum(self.multiplicity - 1)[cell >> level] - self.degree
+
+    def positions(self, level: Array, cell: Array) -> Array:
+        """The break numbers (n, 2p + 2) of the knots of each cell's functions."""
+        return _positions(self.multiplicity, self.degree, level, cell)
+
+    def window(self, level: Array, cell: Array) -> Array:
+        """The knots (n, 2p + 2) of each cell's functions; the cell lies between the middle two."""
+        return dyadic_point(self.breaks, level[:, None], self.positions(level, cell))
+
+
+@njit(cache=True, nogil=True)
+def _positions(multiplicity: Array, degree: int, level: Array, cell: Array) -> Array:
+    positions = np.empty((len(cell), 2 * degree + 2), np.int64)
+    for i in range(len(cell)):
+        for step in (-1, 1):
+            position, copies = cell[i] + (step > 0), 0
+            for slot in range(degree + 1):
+                positions[i, degree + (step > 0) + step * slot] = position
+                copies += 1
+                span = position >> level[i]
+                if span << level[i] != position or copies == multiplicity[span]:
+                    position, copies = position + step, 0
+    return positions
+
+
+def blossoms(window: Array, arguments: Array) -> Array:
+    """The blossoms (n, p + 1) of a cell's B-splines at `arguments` (n, p).
+
+    At the inner knots of a finer B-spline these are its weights in the coarser ones.
+    """
+    degree = arguments.shape[1]
+    values = np.ones((len(window), 1))
+    for k in range(1, degree + 1):
+        left, right = window[:, degree + 1 - k : degree + 1], window[:, degree + 1 : degree + 1 + k]
+        x, share = arguments[:, k - 1, None], values / (right - left)
+        values = np.zeros((len(window), k + 1))
+        values[:, :-1] = share * (right - x)
+        values[:, 1:] += share * (x - left)
+    return values
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def tabulate(
+    windows: Array, which: Array, lower: Array, width: Array, points: Array, order: int
+) -> Array:
+    """B-splines and their derivatives up to `order`, of shape (order + 1, q, p + 1, n).
+
+    Interval `i` starts at `lower[i]`, lies in the cell with the knots `windows[which[i]]`, and is
+    sampled at the fractions `points` (q,) of its width. Knots are taken relative to its start,
+    so a deep cell is as accurate as a coarse one. The innermost loops run over the intervals,
+    which lets them be vectorised for any degree.
+    """
+    n, p = len(which), windows.shape[1] // 2 - 1
+    knots = np.empty((2 * p + 2, n))
+    for j in range(2 * p + 2):
+        for i in range(n):
+            knots[j, i] = windows[which[i], j] - lower[i]
+    table = np.zeros((order + 1, len(points), p + 1, n))
+    table[0, :, p] = 1.0
+    scale = np.empty(n)
+    # Cox-de Boor in place: at degree k the functions fill the slots p - k to p.
+    for k in range(1, p + 1):
+        for j in range(p - k + 1, p + 1):
+            left, right = knots[j], knots[j + k]
+            for i in range(n):
+                scale[i] = 1.0 / (right[i] - left[i])
+            for q in range(len(points)):
+                # Derivative m takes over from the values at degree p - m.
+                for m in range(max(p - k + 1, 1), order + 1):
+                    if m > p:
+                        break
+                    own, before = table[m, q, j], table[m, q, j - 1]
+                    source = table[0, q, j] if m == p - k + 1 else own
+                    for i in range(n):
+                        share = k * source[i] * scale[i]
+                        before[i] -= share
+                        own[i] = share
+                own, before, fraction = table[0, q, j], table[0, q, j - 1], points[q]
+                for i in range(n):
+                    x, share = fraction * width[i], own[i] * scale[i]
+                    before[i] += share * (right[i] - x)
+                    own[i] = share * (x - left[i])
+    return table

@@ -1,0 +1,88 @@
+"""When the adaptive loop ends, and why."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from igaframe.basis import Basis
+from igaframe.errors import InputError, real_number, whole_number
+from igaframe.results import Step
+
+MAX_DOFS = 5_000_000
+RTOL = 1e-3
+
+
+class Ending(NamedTuple):
+    converged: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The criteria of a run. Either tolerance suffices."""
+
+    tol: float | None
+    rtol: float | None
+    max_steps: int | None
+    max_dofs: int
+
+    @staticmethod
+    def of(tol: object, rtol: object, max_steps: object, max_dofs: object) -> "Stop":
+        if tol is None and rtol is None and max_steps is None:
+            rtol = RTOL
+        return Stop(
+            None if tol is None else real_number("tol", tol, 0),
+            None if rtol is None else real_number("rtol", rtol, 0),
+            None if max_steps is None else whole_number("max_steps", max_steps, 1),
+            MAX_DOFS if max_dofs is None else whole_number("max_dofs", max_dofs, 1),
+        )
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tol is not None or self.rtol is not None
+
+    def too_large(self, basis: Basis) -> bool:
+        """Whether the basis exceeds `max_dofs`. One that is far too large is never built."""
+        return basis.cell_count > 2 * self.max_dofs or basis.dofs > self.max_dofs
+
+    def admit(self, basis: Basis) -> None:
+        """Refuse a starting mesh that is already too large."""
+        if basis.cell_count > self.max_dofs or self.too_large(basis):
+            raise InputError(
+                f"The starting mesh of {basis.cell_count:,} cells has more unknowns than max_dofs "
+                f"= {self.max_dofs:,}. Give fewer `cells`, or raise max_dofs."
+            )
+
+    def after(self, step: Step, count: int) -> Ending | None:
+        """The ending, if the run stops with this step, its `count`-th."""
+        if self.has_tolerance and (ending := self._by_tolerance(step)):
+            return ending
+        if self.max_steps is not None and count >= self.max_steps:
+            return self.limited(f"max_steps = {self.max_steps} is reached.", not self.has_tolerance)
+        return None
+
+    def limited(self, cause: str, converged: bool = False) -> Ending:
+        return Ending(
+            converged, cause + (" The tolerance is not met." if self.has_tolerance else "")
+        )
+
+    def _by_tolerance(self, step: Step) -> Ending | None:
+        wanted = max(self.tol or 0.0, (self.rtol or 0.0) * step.energy_norm)
+        if step.upper <= wanted:
+            return Ending(True, "The tolerance is met.")
+        claims = [estimate for estimate in step.estimates.values() if estimate.bound == "upper"]
+        if not claims:
+            if next(iter(step.estimates.values())).value <= wanted:
+                return Ending(False, "The estimate meets the tolerance, but is no upper bound.")
+            return None
+        if step.upper == np.inf:
+            return self.limited("No finite upper bound can be given; see the caveats.")
+        floor = min(estimate.floor for estimate in claims)
+        if floor > wanted and (step.upper < 4 * floor or step.lower > 0 and step.dofs > 5000):
+            return Ending(
+                False,
+                f"The tolerance {wanted:.3g} cannot be certified: rounding in double precision, or "
+                f"data too rough to resolve, keep the upper bound above {floor:.3g}.",
+            )
+        return None

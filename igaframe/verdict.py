@@ -1,0 +1,109 @@
+"""Run the estimators on a solution, and decide what may be claimed of their numbers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from igaframe import registry
+from igaframe.context import Context
+from igaframe.errors import InputError, PluginError
+from igaframe.interfaces import Estimate, Estimator
+from igaframe.registry import Origin
+from igaframe.results import Step
+
+
+def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
+    """The step with the best bound of each kind. No estimator is known by name."""
+    estimates, origins = {}, {}
+    for estimator in estimators:
+        origin = registry.describe(estimator)
+        names = (origin.name + (f"_{i}" if i > 1 else "") for i in range(1, len(estimators) + 1))
+        name = next(name for name in names if name not in estimates)
+        estimates[name], origins[name] = _run(estimator, origin, context), origin
+
+    def best(bound: str, sign: int) -> list[str]:
+        claims = [name for name, estimate in estimates.items() if estimate.bound == bound]
+        return sorted(claims, key=lambda name: sign * estimates[name].value)[:1]
+
+    uppers, lowers = best("upper", 1), best("lower", -1)
+    upper = estimates[uppers[0]].value if uppers else np.inf
+    lower = estimates[lowers[0]].value if lowers else 0.0
+    problem = context.problem
+    caveats, assumptions = (
+        [*problem.domain.caveats, *problem.caveats],
+        [*problem.domain.assumptions],
+    )
+    if not uppers:
+        caveats.append("No estimator gives an upper bound. Add the estimator 'majorant'.")
+    for name in uppers + lowers:
+        caveats += estimates[name].caveats
+        assumptions += estimates[name].assumptions
+        if not origins[name].builtin:
+            caveats.append(
+                f"The {estimates[name].bound} bound is the claim of {label(origins[name])}, "
+                "which igaframe has not proved."
+            )
+    error = float(np.sqrt(context.squared_error.total[0])) if problem.has_exact else None
+    caveats = caveats or _contradictions(context, lower, upper)
+    return Step(
+        context.solution,
+        lower,
+        upper,
+        error,
+        context.energy_norm,
+        tuple(dict.fromkeys(caveats)),
+        tuple(dict.fromkeys(assumptions)),
+        estimates,
+        origins,
+    )
+
+
+def label(origin: Origin) -> str:
+    version = f" {origin.version}" if origin.version else ""
+    return f"{origin.name!r} from plugin {origin.plugin!r}{version}"
+
+
+def _contradictions(context: Context, lower: float, upper: float) -> list[str]:
+    if not lower <= upper < np.inf:
+        return [f"The bounds {lower:.4g} and {upper:.4g} enclose nothing, so a hypothesis fails."]
+    if context.problem.has_exact:
+        squared = context.squared_error
+        [square], [doubt] = squared.total, squared.doubt
+        if not lower**2 - doubt <= square <= upper**2 + doubt:
+            return [
+                f"The error against `exact`, {np.sqrt(square):.4g}, lies outside the bounds: "
+                "`exact` does not solve the stated problem. Correct it, or the data."
+            ]
+    return []
+
+
+def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:
+    """The estimate, once it is seen to keep the contract."""
+    who = f"The estimator {label(origin)}"
+    try:
+        estimate = estimator.estimate(context)
+    except Exception as error:
+        if origin.builtin or isinstance(error, InputError):
+            raise
+        raise PluginError(f"{who} failed: {type(error).__name__}: {error}") from error
+    if not isinstance(estimate, Estimate):
+        raise PluginError(f"{who} must return an Estimate, but returned {estimate!r:.80}.")
+    if estimate.bound not in ("upper", "lower", None):
+        raise PluginError(f"{who} gave bound={estimate.bound!r}; use 'upper', 'lower' or None.")
+    if not (isinstance(estimate.value, Real) and float(estimate.value) >= 0):
+        raise PluginError(f"{who} gave the value {estimate.value!r:.80}; it must be at least 0.")
+    indicators, cells = estimate.indicators, len(context.basis.mesh)
+    if indicators is not None:
+        indicators = np.asarray(indicators, dtype=float)
+        if indicators.shape != (cells,):
+            raise PluginError(
+                f"{who} gave indicators of shape {indicators.shape}, but there are {cells} cells."
+            )
+        if len(bad := np.flatnonzero(~(np.isfinite(indicators) & (indicators >= 0)))):
+            raise PluginError(
+                f"{who} gave the indicator {indicators[bad[0]]} for cell {bad[0]}. Indicators are "
+                "squares: never negative, NaN or infinite."
+            )
+    return replace(estimate, value=float(estimate.value), indicators=indicators)

@@ -1,0 +1,95 @@
+"""The guaranteed upper bound."""
+
+import numpy as np
+
+from igaframe import Context, Estimate
+from igaframe.errors import whole_number
+from igaframe_plugins.estimators.bounds import (
+    FIXED_QUADRATURE,
+    MARGIN,
+    TARGET,
+    as_estimate,
+    expected_error,
+    sharp,
+)
+from igaframe_plugins.estimators.flux import FluxSystem
+from igaframe_plugins.estimators.hypotheses import Hypotheses
+from igaframe_plugins.estimators.options import FunctionalBound
+from igaframe_plugins.estimators.residuals import majorise
+
+BETA_RANGE = 1e-5, 1e3
+
+
+class Majorant(FunctionalBound):
+    """The functional majorant: a guaranteed upper bound on the energy error.
+
+    `flux` is "raviart-thomas" or the paper's "componentwise". On the fixed mesh that a `lag`
+    gives, the flux is found by `iterations` steps of the paper's alternation with beta.
+    """
+
+    def __init__(
+        self,
+        flux: str = "raviart-thomas",
+        degree: int | None = None,
+        lag: int | None = None,
+        target: float = TARGET,
+        iterations: int = 2,
+    ) -> None:
+        super().__init__(flux, degree, lag, target)
+        self.iterations = whole_number("iterations", iterations, 1, 100)
+
+    def estimate(self, context: Context) -> Estimate:
+        given = Hypotheses.of(context)
+        if given.hopeless:
+            return as_estimate(given, "upper", np.inf)
+        if self.lag is not None:
+            return self._by_alternation(context, given, self.lag)
+        bounds = sharp(context, self.spaces(context), self.target)
+        error, flux = bounds.reference.error, bounds.reference.y.space
+        hidden = given.hidden if given.data.source.final and given.data.flux.final else 0.0
+        return as_estimate(
+            given,
+            "upper",
+            bounds.upper,
+            doubtful=bounds.doubt > 0.2 * bounds.upper + bounds.rounding,
+            indicators=bounds.compared.indicators,
+            floor=error.bound if bounds.exhausted else bounds.rounding + hidden,
+            dual=bounds.compared.dual,
+            equilibrium=error.equilibrium,
+            neumann=error.neumann,
+            boundary=error.boundary,
+            distance=bounds.compared.comparison.distance.value**0.5,
+            reference_bound=error.bound,
+            rounding=bounds.rounding,
+            dofs=flux.size,
+            cells=len(flux.mesh),
+        )
+
+    def _by_alternation(self, context: Context, given: Hypotheses, lag: int) -> Estimate:
+        v, space = context.solution.spline, self.spaces(context).of_flux(context.mesh(lag))
+        given.resolve_to(expected_error(context))
+        constants, beta, y, iterates = given.constants, 1.0, None, []
+        for _ in range(self.iterations):
+            system = FluxSystem(given, space, 1 / beta)
+            y = system.balanced(v) if system.capped else system.corrected(v, y)
+            del system
+            found = majorise(given, v, y, FIXED_QUADRATURE, few=v.space.degree + 1)
+            iterates.append(found)
+            balance = constants.friedrichs * found.equilibrium + constants.trace * found.neumann
+            beta = float(np.clip(np.nan_to_num(balance / (found.dual or 1.0)), *BETA_RANGE))
+        best = min(iterates, key=lambda iterate: iterate.bound)
+        return as_estimate(
+            given,
+            "upper",
+            best.bound * (1 + MARGIN),
+            doubtful=best.doubt > 0.2 * best.bound + best.rounding,
+            indicators=best.indicators,
+            floor=best.rounding,
+            dual=best.dual,
+            equilibrium=best.equilibrium,
+            neumann=best.neumann,
+            boundary=best.boundary,
+            rounding=best.rounding,
+            dofs=space.size,
+            cells=len(space.mesh),
+        )

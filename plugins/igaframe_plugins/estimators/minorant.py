@@ -1,0 +1,35 @@
+"""The guaranteed lower bound."""
+
+from igaframe import Context, Estimate
+from igaframe_plugins.estimators.bounds import TARGET, as_estimate, on_fixed_mesh, sharp
+from igaframe_plugins.estimators.hypotheses import Hypotheses
+from igaframe_plugins.estimators.options import FunctionalBound
+
+
+class Minorant(FunctionalBound):
+    """The functional minorant: a guaranteed lower bound on the energy error.
+
+    With the same `degree` and `target` as the majorant, and no `lag`, the two share all work.
+    """
+
+    def __init__(
+        self, degree: int | None = None, lag: int | None = None, target: float = TARGET
+    ) -> None:
+        super().__init__("raviart-thomas", degree, lag, target)
+
+    def estimate(self, context: Context) -> Estimate:
+        given, spaces = Hypotheses.of(context), self.spaces(context)
+        if given.hopeless:
+            return as_estimate(given, "lower", 0.0)
+        if self.lag is None:
+            bounds = sharp(context, spaces, self.target)
+        else:
+            bounds = on_fixed_mesh(context, spaces, context.mesh(self.lag))
+        return as_estimate(
+            given,
+            "lower",
+            bounds.lower,
+            indicators=bounds.compared.indicators,
+            dofs=bounds.reference.w.space.size,
+            cells=len(bounds.reference.mesh),
+        )

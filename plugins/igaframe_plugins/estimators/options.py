@@ -1,0 +1,26 @@
+"""The options that the majorant and the minorant have in common."""
+
+from igaframe import Context, Estimator, InputError
+from igaframe.basis import MOST_DEGREE
+from igaframe.errors import real_number, unknown_name, whole_number
+from igaframe_plugins.estimators.bounds import default_degree
+from igaframe_plugins.estimators.reference import FLUXES, Spaces
+
+
+class FunctionalBound(Estimator):
+    """`degree` and `lag` are those of the auxiliary space.
+
+    With a `lag` its mesh is the solution's mesh of that many steps ago. Without one the mesh
+    refines itself until upper / lower <= `target`.
+    """
+
+    def __init__(self, flux: str, degree: int | None, lag: int | None, target: float) -> None:
+        if flux not in FLUXES:
+            raise InputError(unknown_name("flux", flux, FLUXES))
+        self.flux = flux
+        self.degree = None if degree is None else whole_number("degree", degree, 1, MOST_DEGREE)
+        self.lag = None if lag is None else whole_number("lag", lag, 0)
+        self.target = real_number("target", target, 1)
+
+    def spaces(self, context: Context) -> Spaces:
+        return Spaces(self.flux, self.degree or default_degree(context))

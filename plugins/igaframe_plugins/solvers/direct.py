@@ -1,0 +1,14 @@
+"""The direct solver."""
+
+from igaframe import Solver, System
+from igaframe.arrays import Array
+from igaframe_plugins.solvers.cholesky import Cholesky
+
+
+class Direct(Solver):
+    """Sparse Cholesky factorisation; robust for any degree, mesh and coefficient."""
+
+    def solve(self, system: System) -> Array:
+        factors = Cholesky(system.matrix, system.space.cell_ranges)
+        x = factors.solve(system.rhs)
+        return x + factors.solve(system.rhs - system.matrix @ x)

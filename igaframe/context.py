@@ -43,6 +43,8 @@ class Context:
         self.data, self.problem, self.solution = data, data.problem, solution
         self.history = tuple(history)
         self.memory = {} if memory is None else memory  # lasts for the run
+        # Arrays that are stored with the step, so that a resumed run goes on as this one would.
+        self.state: dict[str, Array] = dict(history[-1].state) if history else {}
         self._shared: dict[Hashable, Any] = {}
 
     @property

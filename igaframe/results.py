@@ -18,6 +18,7 @@ class Step:
 
     `upper` is infinite where no estimator gives an upper bound. `error` is the true error, where
     the problem has an exact solution. `marked` is the mask of the cells refined after this step.
+    `state` is what a resumed run needs from this one.
     """
 
     solution: Field
@@ -32,6 +33,7 @@ class Step:
     warnings: tuple[str, ...] = ()
     seconds: Mapping[str, float] = field(default_factory=dict)
     marked: Array | None = None
+    state: Mapping[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         verdict = "guaranteed" if self.guaranteed else "not guaranteed"

@@ -57,6 +57,7 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
         tuple(dict.fromkeys(assumptions)),
         estimates,
         origins,
+        state={**context.state, "data": np.reshape(context.data.requests, (-1, 2))},
     )
 
 

@@ -79,10 +79,16 @@ class Resolution:
             "dirichlet": self._pointwise(self.dirichlet_sides, values),
         }
         self.source = self.flux = Roughness(np.inf, final=False)
-        self.tighten(None, None)
+        self.requests: list[tuple[float, float]] = []
+        self._tighten(None, None)
 
-    def tighten(self, source: float | None, flux: float | None) -> None:
-        """Bisect until the rough parts are this small; None means small beside the data."""
+    def tighten(self, source: float, flux: float) -> None:
+        """Bisect until the rough parts are this small. Repeating `requests` gives these meshes."""
+        self.requests.append((source, flux))
+        self._tighten(source, flux)
+
+    def _tighten(self, source: float | None, flux: float | None) -> None:
+        """None means small beside the data."""
         materials = self.problem.materials
         if not self.source.final and (source is None or self.source.size > source):
             self.source = self._in_mean(None, lambda b: (materials[b.patch].source,), source)

@@ -125,9 +125,16 @@ class Mesh:
         return Mesh(self.grid, Cells.joined([self.nodes, born]), child, lower, upper)
 
     @property
-    def split_cells(self) -> Cells:
-        """The cells that were split. With the grid they determine the mesh."""
-        return self.nodes[self.child >= 0]
+    def splits(self) -> Array:
+        """Rows (patch, level, index...) of the cells that were split; see `restored`."""
+        cells = self.nodes[self.child >= 0]
+        return np.column_stack([cells.patch, cells.level, cells.index])
+
+    @staticmethod
+    def restored(grid: Grid, splits: Array) -> "Mesh":
+        """The mesh on `grid` with these `splits`."""
+        patch, level, *index = np.array(splits, np.int64).T.copy()
+        return Mesh.of(grid).split(Cells(patch, level, np.column_stack(index)))
 
     def region(self) -> Region:
         """The active cells as boxes, one group per patch, each owned by its cell."""

@@ -75,31 +75,34 @@ def sharp(context: Context, spaces: Spaces, target: float) -> Bounds:
 
 def _sharpen(context: Context, spaces: Spaces, target: float) -> Bounds:
     given, v = Hypotheses.of(context), context.solution.spline
-    if (spaces, target) not in context.memory:
-        start = Mesh.of(context.data.volume.grid)
-        context.memory[spaces, target] = Reference.on(given, spaces, start, QUADRATURE)
-    reference: Reference = context.memory[spaces, target]
+    key = f"reference {spaces.flux} {spaces.degree} {target}"
+    if key not in context.memory:
+        splits = context.state.get(key, np.zeros((0, 2 + context.problem.dim)))
+        start = Mesh.restored(context.data.volume.grid, splits)
+        context.memory[key] = Reference.on(given, spaces, start, QUADRATURE)
+    reference: Reference = context.memory[key]
     room, limit = _cell_limits(context, given, spaces)
-    # Until the integrals are known, guess how much of the distance lies on the boundary.
-    share = context.memory.get((spaces, target, "share"), (target**2 - 1) ** 0.5 / 2)
+    # The reference's bound may be this share of the distance; less if much of that is boundary.
+    most = (target**2 - 1) ** 0.5
+    share = float(context.state.get(f"{key} share", most if given.homogeneous else most / 2))
     stuck = False
     while True:
         distance = rough_distance(given, v, reference.w)
         wanted = 0.9 * share * distance
         if stuck or reference.error.bound <= wanted:
             compared = compare(given, v, reference.w, reference.y, QUADRATURE)
-            bounds = Bounds(
-                reference, compared, stuck and (room >= limit or 9 * len(reference.mesh) < room)
-            )
+            exhausted = stuck and (room >= limit or 9 * len(reference.mesh) < room)
+            bounds = Bounds(reference, compared, exhausted)
             needed = compared.comparison.bound_needed(target)
-            share = needed / (distance or 1.0)
+            share = min(needed / (distance or 1.0), most)
             if stuck or bounds.upper <= target * bounds.lower:
-                context.memory[spaces, target] = reference
-                context.memory[spaces, target, "share"] = min(share, (target**2 - 1) ** 0.5)
-                return bounds
+                break
             wanted = 0.8 * min(needed, reference.error.bound)
         better = _improved(given, spaces, reference, wanted / 2, room)
         reference, stuck = better or reference, better is None
+    context.memory[key] = reference
+    context.state.update({key: reference.mesh.splits, f"{key} share": np.array(share)})
+    return bounds
 
 
 def _improved(

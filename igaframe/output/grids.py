@@ -1,0 +1,150 @@
+"""A step as points, cells and data, in exact Bézier cells or sampled on linear ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.field import Field
+from igaframe.geometry import bernstein
+from igaframe.integration import Batch, Data, walk
+from igaframe.integration.sampling import gauss
+from igaframe.output.bezier import Nets, exact_degrees, vtk_order
+from igaframe.problem import Problem
+from igaframe.results import Step
+
+SAMPLED_CELLS = 20_000  # a coarser mesh is sampled more finely than its degree asks
+MOST_PARTS = 8
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points (n, 3) and data in VTK's layout. Cell `i` lists `sizes[i]` of the `connectivity`.
+
+    Cells of the mesh share no points, since the flux may jump between them.
+    """
+
+    points: Array
+    connectivity: Array
+    sizes: Array
+    point_data: dict[str, Array]
+    cell_data: dict[str, Array]
+
+
+def bezier_grid(problem: Problem, step: Step) -> Grid:
+    """One rational Bézier cell per cell of the mesh. Point data are Bézier coefficients."""
+    mesh = step.basis.mesh
+    degrees = np.array([exact_degrees(step.solution, boxes.patch) for boxes in mesh.region()])
+    if problem.has_exact:  # the error's leading term has one degree more than the solution
+        degrees = np.maximum(degrees, step.basis.degrees + 1)
+    sizes = (degrees + 1).prod(axis=1)[mesh.cells.patch]
+    data = _stacked(_bezier_batches(problem, step.solution, degrees), int(sizes.sum()))
+    cell_data = _cell_data(step)
+    cell_data["HigherOrderDegrees"] = _padded(degrees.T)[mesh.cells.patch].astype(np.int32)
+    return Grid(data.pop("x"), np.arange(sizes.sum()), sizes, data, cell_data)
+
+
+def _bezier_batches(problem: Problem, field: Field, degrees: Array) -> Iterator[dict[str, Array]]:
+    domain = problem.domain
+    rational = any(patch.weights is not None for patch in domain.patches)
+    for boxes in field.basis.mesh.region():
+        # Gauss points keep off the corners, where the map or the exact solution may be singular.
+        rules = [gauss(int(degree) + 1) for degree in degrees[boxes.patch]]
+        shape = tuple(len(points) for points, _ in rules)
+        order = vtk_order(shape, domain.orientation[boxes.patch] < 0)
+        for part in bernstein.batches(len(boxes), 8 * len(order)):
+            nets = _nets(problem, field, Batch(domain, boxes[part], rules))
+            if not rational:
+                del nets["RationalWeights"]
+            yield {name: _by_point(values, order) for name, values in nets.items()}
+
+
+def _nets(problem: Problem, field: Field, batch: Batch) -> dict[str, Array]:
+    nets = Nets(batch)
+    values, gradient = batch.value_and_gradient(field.spline)
+    derived = _derived(problem, batch, values, gradient)
+    vector = (batch.dim, *batch.shape)
+    found = {
+        "x": nets.points.reshape(vector),
+        "u": nets.exact(field).reshape(batch.shape),
+        "flux": np.array([nets.interpolated(c) for c in derived["flux"]]).reshape(vector),
+        "RationalWeights": nets.weights.reshape(batch.shape),
+    }
+    if "error" in derived:
+        found["error"] = nets.interpolated(derived["error"]).reshape(batch.shape)
+    return found
+
+
+def linear_grid(problem: Problem, step: Step) -> Grid:
+    """Each cell of the mesh cut into equal quadrilaterals or hexahedra. Point data are values."""
+    domain, mesh, dim = problem.domain, step.basis.mesh, problem.dim
+    parts = max(min(int((SAMPLED_CELLS / len(mesh)) ** (1 / dim)), MOST_PARTS), step.basis.degree)
+    number = np.arange((parts + 1) ** dim).reshape((parts + 1,) * dim)
+
+    def sample(batch: Batch) -> dict[str, Array]:
+        values, gradient = batch.value_and_gradient(step.solution.spline)
+        if domain.degenerate[batch.patch]:
+            inside = [(np.clip(points, 1e-6, 1 - 1e-6), w) for points, w in batch.rules]
+            gradient = Batch(domain, batch.boxes, inside).apply("grad", step.solution.spline)
+        found = {"x": batch.x, "u": values, **_derived(problem, batch, values, gradient)}
+        order = number[:: domain.orientation[batch.patch]].ravel()
+        return {name: _by_point(array, order) for name, array in found.items()}
+
+    rule = np.linspace(0, 1, parts + 1), np.ones(parts + 1)
+    batches = (found for _, found in walk(domain, mesh.region(), rule, sample))
+    data = _stacked(batches, number.size * len(mesh))
+    corners = number[(slice(2),) * dim].ravel()[vtk_order((2,) * dim)]
+    local = number[(slice(-1),) * dim].reshape(-1, 1) + corners
+    connectivity = (number.size * np.arange(len(mesh))[:, None, None] + local).ravel()
+    cell_data = {name: np.repeat(values, len(local)) for name, values in _cell_data(step).items()}
+    sizes = np.full(len(mesh) * len(local), 2**dim)
+    return Grid(data.pop("x"), connectivity, sizes, data, cell_data)
+
+
+def _derived(problem: Problem, batch: Batch, values: Array, gradient: Array) -> dict[str, Array]:
+    derived = {"flux": Data(problem, batch).flux(gradient)}
+    exact = problem.materials[batch.patch].exact
+    if problem.has_exact and exact is not None:
+        derived["error"] = exact(batch.x) - values
+    return derived
+
+
+def _cell_data(step: Step) -> dict[str, Array]:
+    cells = step.basis.mesh.cells
+    data = {"level": cells.level.astype(np.int32), "patch": cells.patch.astype(np.int32)}
+    for name, estimate in step.estimates.items():
+        if estimate.indicators is not None:
+            # Several formats end a name at a space or a quote.
+            key = "indicator_" + "".join(c if c.isascii() and c.isalnum() else "_" for c in name)
+            while key in data:
+                key += "_"
+            data[key] = np.array(estimate.indicators, dtype=float)
+    marked = np.zeros(len(cells)) if step.marked is None else step.marked
+    return {**data, "marked": marked.astype(np.int32)}
+
+
+def _by_point(values: Array, order: Array) -> Array:
+    """Scalars (q, n) or vectors (d, q, n) as one row per point, cell after cell."""
+    rows = values[..., order, :].swapaxes(-1, -2).reshape(*values.shape[:-2], -1)
+    return rows if rows.ndim == 1 else _padded(rows)
+
+
+def _padded(vectors: Array) -> Array:
+    """Vectors (d, n) as (n, 3)."""
+    rows = np.zeros((vectors.shape[1], 3))
+    rows[:, : len(vectors)] = vectors.T
+    return rows
+
+
+def _stacked(batches: Iterator[dict[str, Array]], count: int) -> dict[str, Array]:
+    """The batches' rows one after another, without holding them twice."""
+    data: dict[str, Array] = {}
+    start = 0
+    for batch in batches:
+        for name, rows in batch.items():
+            if name not in data:
+                data[name] = np.empty((count, *rows.shape[1:]))
+            data[name][start : start + len(rows)] = rows
+        start += len(batch["x"])
+    return data

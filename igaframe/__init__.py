@@ -16,6 +16,7 @@ from igaframe.loop import adapt, solve
 from igaframe.problem import Boundary, Problem
 from igaframe.registry import register, unregister
 from igaframe.results import Result, Step
+from igaframe.storage import load
 
 __version__ = version("igaframe")
 
@@ -41,6 +42,7 @@ __all__ = [
     "adapt",
     "certify",
     "hookimpl",
+    "load",
     "read_domain",
     "register",
     "shapes",

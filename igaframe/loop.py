@@ -1,9 +1,11 @@
 """The adaptive loop: solve, estimate, mark, refine."""
 
+import inspect
+import os
 import time
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ParamSpec, TextIO, TypeVar
 
 import numpy as np
 
@@ -17,21 +19,37 @@ from igaframe.galerkin import solve_galerkin
 from igaframe.integration import Resolution
 from igaframe.integration.maps import coarsest_grid
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
+from igaframe.output.folder import Folder
+from igaframe.output.progress import Progress
 from igaframe.problem import Problem
 from igaframe.results import Result, Step
+from igaframe.stages import Spec, Stage, make_stage
 from igaframe.stopping import Ending, Stop
+from igaframe.storage.problems import describe_problem, require_same_problem
 from igaframe.verdict import judge, label
 
-Spec = str | Mapping[str, Any] | None  # a registered name, or {"name": ..., **options}
 ALGEBRAIC_SHARE = 1e-3  # of the last step's error, left to an iterative solver
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Run:
     """An iterator over the steps of an adaptive run. `result` holds those made so far.
 
-    Each stage is an object, a registered name, or a dict with "name" and options. The run stops
-    once `upper <= tol` or `upper <= rtol * energy_norm`, or at `max_steps` solves or `max_dofs`
-    unknowns. With no tolerance and no `max_steps`, `rtol` is 1e-3.
+    Args:
+        problem: What to solve.
+        basis, estimators, marker, refiner, solver: The stages. Each is an object, a registered
+            name, or a dict with "name" and options; `estimators` is a list of them.
+        tol, rtol: Stop once `upper <= tol` or `upper <= rtol * energy_norm`. With neither and no
+            `max_steps`, `rtol` is 1e-3.
+        max_steps, max_dofs: Limits on the solves, those of `start` included, and the unknowns.
+        start: A result of the same problem, to go on from. Its stages and criteria are the
+            defaults; `tol`, `rtol` and `max_steps` count as one criterion.
+        out: A folder that receives each step as it is finished, and at the end reports, ParaView
+            files and pictures.
+        resume, overwrite: Go on from the results that are in `out`, or replace them.
+        progress: Show the steps: on standard error if True, or on this text stream.
     """
 
     def __init__(
@@ -47,48 +65,94 @@ class Run:
         rtol: float | None = None,
         max_steps: int | None = None,
         max_dofs: int | None = None,
+        start: Result | None = None,
+        out: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: bool | TextIO = False,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"A run needs a Problem, but got a {type(problem).__name__}.")
-        self.problem, self.stop = problem, Stop.of(tol, rtol, max_steps, max_dofs)
-        self.basis: Basis = _stage(Basis, basis, "thb", problem.domain)
-        self.estimators = make_estimators(estimators)
-        self.marker: Marker = _stage(Marker, marker, "bulk")
-        default_refiner = "dyadic" if self.basis.hierarchical else "tensor"
-        self.refiner: Refiner = _stage(Refiner, refiner, default_refiner)
-        self.solver: Solver = _stage(Solver, solver, "auto")
-        require_same_domain(problem, self.basis)
-        self.stop.admit(self.basis)
-        self.steps: list[Step] = []
+        self.problem = problem
+        self._progress = Progress(progress)
+        self._folder = Folder.claim(out, resume, overwrite)
+        with self._progress.working("Preparing"):
+            if self._folder and resume:
+                start = self._folder.saved(problem, basis) or start
+            self.basis = _starting_basis(problem, basis, start)
+            self.stop = _criteria(tol, rtol, max_steps, max_dofs, start)
+            self._choose_stages(estimators, marker, refiner, solver, start)
+            if start is None:
+                self.stop.admit(self.basis)
+        self.steps: list[Step] = list(start.steps) if start else []
         self.memory: dict[Hashable, Any] = {}
         self.ending: Ending | None = None
         self._data: Resolution | None = None
+        self._taking_over = start is not None
 
     def __iter__(self) -> Iterator[Step]:
         return self
 
     def __next__(self) -> Step:
+        if self._taking_over:
+            self.steps[-1] = self._conclude(self.steps[-1], len(self.steps))
+            self._taking_over = False
+            self._publish()
         if self.ending:
             raise StopIteration
-        step = self._solve_and_estimate()
-        start = time.perf_counter()
-        self.ending = self.stop.after(step, len(self.steps) + 1)
-        marked = None if self.ending else self._mark_and_refine(step)
-        seconds = {**step.seconds, "refine": time.perf_counter() - start}
-        self.steps.append(replace(step, marked=marked, seconds=seconds))
+        with self._progress.working(f"Step {len(self.steps)}: {self.basis.dofs:,} unknowns"):
+            self.steps.append(self._conclude(self._solve_and_estimate(), len(self.steps) + 1))
+        self._publish()
         registry.notify(self.steps[-1])
         return self.steps[-1]
 
     @property
     def result(self) -> Result:
         ending = self.ending or Ending(False, "The run has not finished.")
-        return Result(self.problem, tuple(self.steps), *ending, vars(self.stop))
+        return Result(self.problem, tuple(self.steps), *ending, vars(self.stop), self._stages)
+
+    @property
+    def saved_steps(self) -> int:
+        """How many steps this run has put into `out`."""
+        return self._folder.steps if self._folder else 0
+
+    def _choose_stages(
+        self, estimators: Any, marker: Any, refiner: Any, solver: Any, start: Result | None
+    ) -> None:
+        def earlier(kind: str) -> list[Any]:
+            return [stage.again() for stage in start.stages if stage.kind == kind] if start else []
+
+        def choose(interface: type, given: Any, default: str) -> Stage:
+            kind = interface.__name__.lower()
+            given = next(iter(earlier(kind)), None) if given is None else given
+            return Stage.of(kind, make_stage(interface, given, default), given)
+
+        specs = (earlier("estimator") or None) if estimators is None else estimators
+        self.estimators = make_estimators(specs)
+        listed = specs if isinstance(specs, list | tuple) else [specs] * len(self.estimators)
+        self._stages = (
+            *(Stage.of("estimator", *pair) for pair in zip(self.estimators, listed)),
+            choose(Marker, marker, "bulk"),
+            choose(Refiner, refiner, "dyadic" if self.basis.hierarchical else "tensor"),
+            choose(Solver, solver, "auto"),
+        )
+        self.marker, self.refiner, self.solver = (stage.instance for stage in self._stages[-3:])
+
+    def _publish(self) -> None:
+        """Save before showing, so that a step that was seen is never lost."""
+        if self._folder:
+            self._folder.keep(self.result)
+        self._progress.show(self.steps)
+        if self._folder and self.ending:
+            with self._progress.working("Writing files"):
+                notes = self._folder.finish(self.result)
+            for note in notes:
+                self._progress.note(note)
 
     def _solve_and_estimate(self) -> Step:
         start = time.perf_counter()
         if self._data is None:
-            first = self.steps[0].basis if self.steps else self.basis
-            self._data = resolve(self.problem, first)
+            self._data = self._resolved_data()
         guess, tolerance = None, 0.0
         if self.steps and self.basis.dofs > 2000:
             guess = self.steps[-1].solution.refined(self.basis).coefficients
@@ -103,6 +167,22 @@ class Run:
             "estimate": time.perf_counter() - middle,
         }
         return replace(step, seconds=seconds, warnings=solved.warnings)
+
+    def _resolved_data(self) -> Resolution:
+        """The data meshes, as the steps made so far have left them."""
+        data = resolve(self.problem, self.steps[0].basis if self.steps else self.basis)
+        requests = self.steps[-1].state.get("data", ()) if self.steps else ()
+        for source, flux in dict.fromkeys(map(tuple, requests)):  # a repeat changes nothing
+            data.tighten(source, flux)
+        return data
+
+    def _conclude(self, step: Step, count: int) -> Step:
+        """End the run with this step, its `count`-th, or prepare the next basis."""
+        start = time.perf_counter()
+        self.ending = self.stop.after(step, count)
+        marked = None if self.ending else self._mark_and_refine(step)
+        seconds = {**step.seconds, "refine": time.perf_counter() - start}
+        return replace(step, marked=marked, seconds=seconds)
 
     def _mark_and_refine(self, step: Step) -> Array | None:
         """Move on to the next basis and return the marked cells, or end the run."""
@@ -150,13 +230,28 @@ class Run:
         return finer
 
 
+def _with_arguments_of(run: Callable[P, Run]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    """Gives a function the signature of `Run` and the account of it, for editors and `help`."""
+
+    def decorate(function: Any) -> Any:
+        returned = function.__annotations__["return"]
+        function.__signature__ = inspect.signature(run).replace(return_annotation=returned)
+        if function.__doc__ and run.__doc__:
+            function.__doc__ += run.__doc__[run.__doc__.index("\n") :]
+        return function
+
+    return decorate
+
+
+@_with_arguments_of(Run)
 def adapt(problem: Problem, **options: Any) -> Run:
-    """The steps of a run, one at a time. For the options see `Run`."""
+    """The steps of a run, one at a time. The iterator's `result` holds those made so far."""
     return Run(problem, **options)
 
 
+@_with_arguments_of(Run)
 def solve(problem: Problem, **options: Any) -> Result:
-    """Refine until the error is certified to meet the tolerance. For the options see `Run`."""
+    """Refine until the error is certified to meet the tolerance."""
     run = Run(problem, **options)
     for _ in run:
         pass
@@ -174,7 +269,7 @@ def make_estimators(given: Sequence[Estimator | Spec] | None) -> list[Estimator]
     listed = given if isinstance(given, list | tuple) else [given]
     if not listed:
         raise InputError("estimators is empty. Give at least one, such as 'majorant'.")
-    return [_stage(Estimator, spec, "majorant") for spec in listed]
+    return [make_stage(Estimator, spec, "majorant") for spec in listed]
 
 
 def require_same_domain(problem: Problem, basis: Basis) -> None:
@@ -189,14 +284,34 @@ def require_same_domain(problem: Problem, basis: Basis) -> None:
         raise InputError("The basis is on another domain than the problem. Use problem.domain.")
 
 
-def _stage(interface: type, spec: Any, default: str, *args: Any) -> Any:
-    kind = interface.__name__.lower()
-    if spec is None or isinstance(spec, Mapping):
-        spec = {"name": default, **(spec or {})}
-    stage = registry.create(kind, spec, *args)
-    if not isinstance(stage, interface):
+def _starting_basis(problem: Problem, given: Any, start: Result | None) -> Basis:
+    """The basis of the first step, or of the last one of `start`."""
+    if start is not None:
+        if not (isinstance(start, Result) and start.steps and isinstance(start.basis, Basis)):
+            raise InputError(
+                f"start must be a Result with a spline solution, but {type(start).__name__} was "
+                "given. Open a saved one with igaframe.load."
+            )
+        if start.problem is not problem:
+            require_same_problem(describe_problem(start.problem), problem)
+        if given is None:
+            return start.basis
+    basis: Basis = make_stage(Basis, given, "thb", problem.domain)
+    require_same_domain(problem, basis)
+    if start is None:
+        return basis
+    first = start.steps[0].basis
+    alike = type(basis) is type(first) and np.array_equal(basis.degrees, first.degrees)
+    if not (alike and basis.cell_count <= first.cell_count == len(basis.mesh)):
         raise InputError(
-            f"The {kind} must be a registered name or an instance of igaframe."
-            f"{interface.__name__}, but {stage!r:.80} was given."
+            f"The run to go on from began with {first!r}, but {basis!r} was given. Give the same "
+            "basis or none, or begin a new run."
         )
-    return stage
+    return start.basis
+
+
+def _criteria(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Result | None) -> Stop:
+    stored = start.options if start else {}
+    if tol is None and rtol is None and max_steps is None:
+        tol, rtol, max_steps = map(stored.get, ("tol", "rtol", "max_steps"))
+    return Stop.of(tol, rtol, max_steps, stored.get("max_dofs") if max_dofs is None else max_dofs)

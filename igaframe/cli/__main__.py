@@ -1,0 +1,3 @@
+from igaframe.cli import main
+
+main(prog_name="igaframe")

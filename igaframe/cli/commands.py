@@ -1,0 +1,136 @@
+"""The commands: solve, inspect, plugins and init."""
+
+import os
+import shlex
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from igaframe import registry
+from igaframe.cli.guard import NOT_CERTIFIED, guarded
+from igaframe.cli.listings import domain_lines, plugin_lines, result_lines
+from igaframe.errors import InputError
+from igaframe.files import read_domain, read_problem
+from igaframe.geometry import Domain
+from igaframe.geometry.summary import summarise
+from igaframe.loop import Run
+from igaframe.output.export import write_whole
+from igaframe.output.report import as_json
+from igaframe.starter import STARTER
+
+_json = click.option("--json", "json", is_flag=True, help="Print only JSON on standard output.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="igaframe", message="igaframe %(version)s")
+def main() -> None:
+    """Adaptive isogeometric analysis with guaranteed error bounds.
+
+    To begin, run `igaframe init` and then `igaframe solve problem.toml --out out`.
+    """
+
+
+@main.command()
+@click.argument("problem")
+@click.option("--out", metavar="DIR", help="Write reports, ParaView files and pictures there.")
+@_json
+@click.option("--tol", type=float, help="Stop once the upper bound is at most this.")
+@click.option("--rtol", type=float, help="The same, as a share of the energy norm.")
+@click.option("--max-steps", type=int, help="Solve at most this often.")
+@click.option("--max-dofs", type=int, help="Use at most this many unknowns.")
+@click.option("--resume", is_flag=True, help="Go on from the steps that are in DIR.")
+@click.option("--overwrite", is_flag=True, help="Replace the results that are in DIR.")
+def solve(problem: str, json: bool, **given: Any) -> None:
+    """Solve a problem file, and bound the error.
+
+    The exit status is 0 if done as asked, 2 for bad input, and 3 if the run finished but the
+    tolerance is not certified.
+    """
+    with guarded() as guard:
+        stated, options = read_problem(problem)
+        if given["tol"] is not None or given["rtol"] is not None:
+            # Either tolerance ends a run, so the file's could cut the one asked for short.
+            options = {key: options[key] for key in options if key not in ("tol", "rtol")}
+        options |= {key: value for key, value in given.items() if value is not None}
+        run, out = Run(stated, **options, progress=json or guard.stdout), given["out"]
+        kept = f"The finished steps are in {out}; repeat the command with --resume to go on."
+        guard.advice = lambda: kept if run.saved_steps else ""
+        for _ in run:
+            guard.check()
+        result = run.result
+        if json:
+            guard.stdout.write(as_json(result.report()))
+        else:
+            guard.say(*result_lines(result))
+            if out is not None:
+                guard.say("", f"The results are in {out}; open {Path(out, 'report.html')}.")
+    if run.stop.has_tolerance and not (result.converged and result.guaranteed):
+        sys.exit(NOT_CERTIFIED)
+
+
+@main.command()
+@click.argument("file")
+@_json
+@click.option("--picture", metavar="FILE", help="Draw the patch numbers and the side names.")
+def inspect(file: str, json: bool, picture: str | None) -> None:
+    """Describe the domain of a geometry file or a problem file."""
+    with guarded() as guard:
+        domain, summary = _inspected(file)
+        if picture is not None:
+            _draw(domain, picture)
+        if json:
+            guard.stdout.write(as_json(summary))
+        else:
+            guard.say(*domain_lines(summary))
+
+
+@main.command()
+@_json
+def plugins(json: bool) -> None:
+    """List what can be chosen by name, with its options."""
+    with guarded() as guard:
+        catalogue = registry.catalogue()
+        if json:
+            entries = [asdict(e) | {"origin": e.origin._asdict()} for e in catalogue.entries]
+            guard.stdout.write(as_json({"plugins": entries, "failures": catalogue.failures}))
+        else:
+            guard.say(*plugin_lines(catalogue))
+
+
+@main.command()
+@click.argument("file", default="problem.toml")
+@click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
+def init(file: str, overwrite: bool) -> None:
+    """Write a commented problem file to start from."""
+    with guarded() as guard:
+        if os.path.lexists(os.path.expanduser(file)) and not overwrite:
+            raise InputError(f"{file} exists. Give another name, or --overwrite to replace it.")
+        write_whole(Path(file), STARTER)
+        guard.say(f"Wrote {file}. Solve it with: igaframe solve {shlex.quote(file)} --out out")
+
+
+def _inspected(file: str) -> tuple[Domain, dict[str, Any]]:
+    try:
+        domain = read_domain(file)
+        return domain, summarise(domain)
+    except InputError as error:
+        if "This is a problem file" not in str(error):
+            raise
+    problem = read_problem(file).problem
+    summary = summarise(problem.domain)
+    summary["caveats"] += problem.caveats
+    for side, condition in problem.conditions.items():
+        summary.setdefault("conditions", {}).setdefault(condition.kind, []).append(str(side))
+    return problem.domain, summary
+
+
+def _draw(domain: Domain, path: str) -> None:
+    from igaframe.output.pictures import CannotRender, domain_picture
+
+    try:
+        domain_picture(domain, path)
+    except CannotRender as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,75 @@
+"""Writes a result in the format that a file name asks for."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from igaframe.errors import InputError
+from igaframe.files.atomic import replacing
+from igaframe.output.page import page
+from igaframe.output.report import as_json, history_csv, report
+from igaframe.results import Result, Step
+from igaframe.storage.archive import as_path
+
+PICTURES = ("convergence", "solution", "mesh")
+MOST_DRAWN_CELLS = 200_000
+
+
+def export(result: Result, path: str | os.PathLike[str]) -> None:
+    target = as_path(path)
+    match target.suffix.lower():
+        case ".json":
+            write_whole(target, as_json(report(result)))
+        case ".csv":
+            write_whole(target, history_csv(result))
+        case ".html" | ".htm":
+            write_whole(target, page(result, *draw(result)))
+        case ".pvd":
+            write_history(result, result.steps, target)
+        case ".igaframe":
+            result.save(target)
+        case _:
+            from igaframe.output.vtk import write_step
+
+            write_step(result.problem, result.steps[-1], target)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    with replacing(path) as draft:
+        data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        draft.write_bytes(data)
+
+
+def write_history(result: Result, steps: Sequence[Step], path: Path) -> list[Path]:
+    """One .vtu per step beside the collection `path`, which plays them. Returns those files."""
+    from igaframe.output.vtk import write_collection, write_step
+
+    files = [path.with_name(f"{path.stem}-{index:03}.vtu") for index in range(len(steps))]
+    for step, file in zip(steps, files):
+        write_step(result.problem, step, file)
+    write_collection(path, [file.name for file in files])
+    return files
+
+
+def draw(result: Result) -> tuple[dict[str, bytes], list[str]]:
+    """The PNG pictures that can be made, by kind, and a note on the others."""
+    pictures, missing = {}, dict[str, list[str]]()
+    for kind in PICTURES:
+        try:
+            pictures[kind] = _png(result, kind)
+        except Exception as error:  # no failure of a graphics library is worth losing the report
+            missing.setdefault(str(error) or type(error).__name__, []).append(kind)
+    return pictures, [f"No picture of the {' or '.join(k)}: {why}" for why, k in missing.items()]
+
+
+def _png(result: Result, kind: str) -> bytes:
+    from igaframe.output.pictures import picture
+
+    if kind != "convergence" and result.steps[-1].cells > MOST_DRAWN_CELLS:
+        raise InputError(
+            f"More than {MOST_DRAWN_CELLS:,} cells are drawn only on request, by Result.plot."
+        )
+    png = io.BytesIO()
+    picture(result, kind).savefig(png, format="png", dpi=130)
+    return png.getvalue()

@@ -1,0 +1,126 @@
+"""A result as HTML: a page that needs no other file, and a summary for notebooks."""
+
+import base64
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from igaframe.output.report import report
+from igaframe.output.wording import interval, number, remarks, row, verdict
+from igaframe.results import Result
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem }
+.verdict { padding: .2rem 1rem; border-left: .4rem solid #b26a00; background: #fff6e5 }
+.verdict.certified { border-color: #1a7f4b; background: #eaf7ef }
+.verdict strong { font-size: 1.15rem }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .8rem; border-bottom: 1px solid #d8dde4; text-align: left;
+         vertical-align: top }
+th { white-space: nowrap } .steps th, .steps td { text-align: right; white-space: nowrap }
+.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+img { width: 100% }
+"""
+_MEANING = (
+    "The energy error is the distance from the exact solution u of -div(A grad u) + c u = f, in "
+    "the energy norm. The bounds concern the problem as it is stated below, not how well that "
+    "models reality, and are computed in floating-point arithmetic."
+)
+
+
+def page(result: Result, pictures: Mapping[str, bytes], notes: Sequence[str] = ()) -> str:
+    """The whole report. `pictures` are PNG files by name, and `notes` tell of missing ones."""
+    data = report(result)
+    certified = " certified" if result.guaranteed and result.converged else ""
+    images = "".join(
+        f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        for name, png in pictures.items()
+    )
+    method = [(f"{stage['kind']} {stage['name']}", _stage(stage)) for stage in data["method"]]
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>igaframe report</title><style>{_STYLE}</style></head><body>",
+        f'<h1>igaframe report</h1><div class="verdict{certified}">{_verdict(result)}</div>',
+        _remarks(result, "h2"),
+        f"<h2>The last step</h2>{_pairs(_figures(result))}{_tag('p', _MEANING)}",
+        f'<h2>Pictures</h2><div class="pictures">{images}</div>',
+        *(_tag("p", note) for note in notes),
+        f"<h2>Steps</h2>{_steps(result)}",
+        f"<h2>Problem</h2>{_pairs([*data['problem'].items(), *data['domain'].items()])}",
+        f"<h2>Method</h2>{_pairs([*method, ('stop', data['stop'])])}",
+        f"<h2>Versions</h2>{_pairs(data['versions'].items())}</body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def summary(result: Result) -> str:
+    """The verdict and the steps, in the notebook's own style."""
+    steps = f"<details><summary>Steps: {len(result.steps)}</summary>{_steps(result)}</details>"
+    body = f"{_verdict(result)}{_remarks(result, 'h4')}{_pairs(_figures(result))}{steps}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _tag(name: str, text: object) -> str:
+    """The one way in which text enters the page."""
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _verdict(result: Result) -> str:
+    return f"<p>{_tag('strong', verdict(result))}</p>{_tag('p', result.reason)}"
+
+
+def _remarks(result: Result, heading: str) -> str:
+    return "".join(
+        f"{_tag(heading, title)}<ul>{''.join(_tag('li', entry) for entry in entries)}</ul>"
+        for title, entries in remarks(result).items()
+    )
+
+
+def _figures(result: Result) -> list[tuple[str, str]]:
+    lower, upper = interval(result.steps[-1])
+    known = [] if result.error is None else [("True error", number(result.error))]
+    return [
+        ("Lower bound", lower),
+        *known,
+        ("Upper bound", upper),
+        ("Energy norm of the solution", number(result.energy_norm)),
+        ("Unknowns", f"{result.dofs:,}"),
+    ]
+
+
+def _stage(stage: Mapping[str, Any]) -> str:
+    origin = f"from {stage['plugin']} {stage['version'] or ''}".strip()
+    return f"{_text(stage['options'] or {})} ({origin})".strip()
+
+
+def _text(value: Any) -> str:
+    """Plain data as a person would write it."""
+    if isinstance(value, dict):
+        return ", ".join(
+            f"{key} = {json.dumps(entry, ensure_ascii=False)}"
+            for key, entry in value.items()
+            if entry is not None
+        )
+    if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
+        return "; ".join(map(_text, value))
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
+    rows = "".join(f"<tr>{_tag('th', key)}{_tag('td', _text(value))}</tr>" for key, value in pairs)
+    return f'<div class="scroll"><table>{rows}</table></div>'
+
+
+def _steps(result: Result) -> str:
+    rows = [row(index, step) for index, step in enumerate(result.steps)]
+    lines = [[_tag("th", key) for key in rows[0]]]
+    lines += [[_tag("td", cell) for cell in cells.values()] for cells in rows]
+    body = "".join(f"<tr>{''.join(line)}</tr>" for line in lines)
+    return f'<div class="scroll"><table class="steps">{body}</table></div>'

@@ -1,0 +1,83 @@
+"""The steps of a run as they are finished: a growing table on a terminal, plain lines in a log."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, TextIO
+
+from numba.core import event
+
+from igaframe.errors import InputError
+from igaframe.output.wording import printable, row
+from igaframe.results import Step
+
+COMPILING = "Compiling kernels. This takes a while, but later runs reuse them."
+_WIDTHS = {"step": 4, "levels": 6, "guaranteed": 10, "seconds": 7}
+
+
+class Progress:
+    """Writes to standard error if `where` is True, to a given stream, or nowhere."""
+
+    def __init__(self, where: bool | TextIO) -> None:
+        if not isinstance(where, bool | None) and not hasattr(where, "write"):
+            raise InputError(f"progress must be True, False or a stream, not {where!r:.80}.")
+        self._stream: Any = sys.stderr if where is True else where
+        self._console: Any = None
+        self._shown, self._announced = 0, False
+        if self._stream and self._stream.isatty():
+            from rich.console import Console
+
+            self._console = Console(file=self._stream, markup=False, highlight=False, emoji=False)
+
+    @contextmanager
+    def working(self, task: str) -> Iterator[None]:
+        """Show `task` while the block runs, and say so once if it has to compile."""
+        if not self._stream:
+            yield
+            return
+        spinner = self._console.status(task, spinner="line") if self._console else nullcontext()
+        with spinner, event.install_listener("numba:compile", _Compilation(self._announce)):
+            yield
+
+    def show(self, steps: Sequence[Step]) -> None:
+        """Add the rows that are not yet there."""
+        for index in range(self._shown, len(steps)) if self._stream else ():
+            cells = row(index, steps[index])
+            if index == 0:
+                self._line(cells, cells, "bold underline")
+            self._line(cells, cells.values(), "" if steps[index].guaranteed else "yellow")
+        self._shown = len(steps)
+
+    def note(self, text: str) -> None:
+        """Tell the user something, as a Python warning if progress is not shown."""
+        if self._stream:
+            print(printable(text), file=sys.stderr, flush=True)
+        else:
+            warnings.warn(text, stacklevel=2)
+
+    def _announce(self) -> None:
+        if not self._announced:
+            self._announced = True
+            self.note(COMPILING)
+
+    def _line(self, headings: Iterable[str], cells: Iterable[str], style: str) -> None:
+        line = "  ".join(cell.rjust(_WIDTHS.get(key, 9)) for key, cell in zip(headings, cells))
+        if self._console:
+            self._console.print(line, style=style, soft_wrap=True)
+        else:
+            print(line, file=self._stream, flush=True)
+
+
+class _Compilation(event.Listener):
+    """Numba raises this event only for a function that is not in its cache."""
+
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("igaframe"):
+            self._announce()
+
+    def on_end(self, event: Any) -> None:
+        pass

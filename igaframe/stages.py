@@ -1,0 +1,83 @@
+"""The stages of a run: made from names and options, and described so that they can be remade."""
+
+import inspect
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from igaframe import registry
+from igaframe.basis import Basis
+from igaframe.errors import InputError
+from igaframe.registry import Origin
+
+Spec = str | Mapping[str, Any] | None  # a registered name, or {"name": ..., **options}
+
+# What every basis has, and what its stored mesh and degrees stand for.
+_OF_ANY_BASIS = {"domain", "degree", "cells", "knots", "degrees", "mesh", "space", "_start"}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One stage as a result records it. `options` is None if it cannot be remade by name."""
+
+    kind: str
+    origin: Origin
+    options: Mapping[str, Any] | None
+    instance: Any = field(default=None, compare=False, repr=False)
+
+    @staticmethod
+    def of(kind: str, instance: Any, given: Any = None) -> "Stage":
+        """The record of `instance`, which was made from `given` if that is a `Spec`."""
+        origin = registry.describe(instance)
+        options = _recovered_options(kind, origin.name, instance)
+        if options is None and isinstance(given, str | Mapping):
+            stated = {} if isinstance(given, str) else {k: given[k] for k in given if k != "name"}
+            with suppress(TypeError, ValueError):
+                options = json.loads(json.dumps(stated))
+        return Stage(kind, origin, options, instance)
+
+    def again(self) -> Any:
+        """The stage itself if it is still there, or else its `Spec`."""
+        if self.instance is not None:
+            return self.instance
+        if self.options is None:
+            keyword = "estimators" if self.kind == "estimator" else self.kind
+            raise InputError(
+                f"The {self.kind} {self.origin.name!r} was an object that a file cannot hold. "
+                f"Pass it again from Python, as {keyword}=..."
+            )
+        return {**self.options, "name": self.origin.name}
+
+
+def make_stage(interface: type, spec: Any, default: str, *args: Any) -> Any:
+    """An instance of `interface` from an object or a `Spec`, whose name may be left out."""
+    kind = interface.__name__.lower()
+    if spec is None or isinstance(spec, Mapping):
+        spec = {"name": default, **(spec or {})}
+    stage = registry.create(kind, spec, *args)
+    if not isinstance(stage, interface):
+        raise InputError(
+            f"The {kind} must be a registered name or an instance of igaframe."
+            f"{interface.__name__}, but {stage!r:.80} was given."
+        )
+    return stage
+
+
+def _recovered_options(kind: str, name: str, instance: Any) -> dict[str, Any] | None:
+    """The attributes named like the constructor's options, if they give an equal object."""
+    leading, skipped = ([instance.domain], _OF_ANY_BASIS) if kind == "basis" else ([], set())
+
+    def state(stage: Basis | object) -> dict[str, Any]:
+        return {key: value for key, value in vars(stage).items() if key not in skipped}
+
+    # Whatever goes wrong in a foreign class, it only means that the stage cannot be stored.
+    with suppress(Exception):
+        known = state(instance)
+        names = [key for key in inspect.signature(type(instance)).parameters if key in known]
+        options = json.loads(json.dumps({key: known[key] for key in names}))
+        twin = registry.create(kind, {**options, "name": name}, *leading)
+        if type(twin) is type(instance) and state(twin) == known:
+            return options
+    return None

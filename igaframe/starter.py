@@ -1,0 +1,37 @@
+"""The problem file that `igaframe init` writes."""
+
+STARTER = """\
+# -div(diffusion grad u) + reaction u = source. Only [domain] is required.
+#   igaframe inspect FILE            lists the names of the boundary
+#   igaframe solve FILE --out out    solves it; then open out/report.html
+
+[domain]
+shape = "l_shape"          # or rectangle, box, disc, quarter_annulus, fichera, ...
+# file = "part.xml"        # instead of shape: a G+Smo, GeoPDEs, .g2, JSON or Rhino file
+
+[equation]
+source = "1"               # a formula in x, y and z, such as "sin(pi*x) * y^2"
+diffusion = 1              # a number, a formula, or a symmetric matrix of them
+reaction = 0
+# exact = "sin(x)*exp(y)"  # if known; data that are left out are derived from it
+
+[[boundary]]               # one table per condition; with none, u = 0 all round
+on = "left"                # a name, a list of names, or "PATCH:SIDE"
+type = "neumann"           # dirichlet, neumann, or robin with an alpha
+value = "0"
+
+[[boundary]]
+on = "rest"
+type = "dirichlet"
+value = "0"
+
+[basis]                    # `igaframe plugins` lists every name and option
+name = "thb"
+degree = 2
+
+[stop]
+rtol = 1e-2                # stop once the error is proved to be below 1% of the energy norm
+# tol = 1e-4               # or below this number
+# max_steps = 20
+# max_dofs = 100_000
+"""

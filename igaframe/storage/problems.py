@@ -1,0 +1,89 @@
+"""A problem with its domain as plain data, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from igaframe.errors import InputError
+from igaframe.geometry import Domain, Interface, Patch, Side
+from igaframe.problem import Problem
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """The problem in the types of JSON, with every digit."""
+    domain = problem.domain
+    return {
+        "statement": problem.statement,
+        "patches": [
+            {
+                "knots": [line.tolist() for line in patch.knots],
+                "points": patch.points.tolist(),
+                "weights": None if patch.weights is None else patch.weights.tolist(),
+                "intervals": patch.intervals.tolist(),
+                "elevation": float(patch.elevation),
+            }
+            for patch in domain.patches
+        ],
+        "interfaces": [
+            [np.array(part, int).tolist() for part in (face.a, face.b, face.axes, face.flips)]
+            for face in domain.interfaces
+        ],
+        "boundaries": {name: list(map(str, sides)) for name, sides in domain.boundaries.items()},
+        "caveats": list(domain.caveats),
+        "assumptions": list(domain.assumptions),
+    }
+
+
+def rebuild_problem(described: Mapping[str, Any]) -> Problem:
+    """The problem, checked like any other."""
+    if names := [key for key, datum in described["statement"].items() if _has_callable(datum)]:
+        raise InputError(
+            f"The problem has Python callables ({', '.join(names)}), which a file cannot hold. "
+            "State the problem again, and pass it as load(path, problem=...)."
+        )
+    interfaces = [
+        Interface(Side(*a), Side(*b), tuple(axes), tuple(map(bool, flips)))
+        for a, b, axes, flips in described["interfaces"]
+    ]
+    patches = [_patch(patch) for patch in described["patches"]]
+    domain = Domain(patches, interfaces=interfaces, boundaries=described["boundaries"])
+    # The stored patches are snapped, and all their names now count as declared. Some doubts about
+    # the original can thus no longer be found, but they still hold.
+    for notes in ("caveats", "assumptions"):
+        merged = dict.fromkeys([*map(str, described[notes]), *getattr(domain, notes)])
+        object.__setattr__(domain, notes, tuple(merged))
+    return Problem(domain, **described["statement"])
+
+
+def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None:
+    """Raise an `InputError` that names the difference. Callables are compared by name."""
+    ours = describe_problem(problem)
+    stated, stored = ours["statement"], described["statement"]
+    differing = [key for key in {**stated, **stored} if stated.get(key) != stored.get(key)]
+    geometry = any(ours[key] != described[key] for key in ("patches", "interfaces", "boundaries"))
+    if geometry or bool(ours["caveats"]) != bool(described["caveats"]):
+        differing.insert(0, "domain")
+    if differing:
+        raise InputError(
+            f"The result is that of a different problem: they differ in {', '.join(differing)}. "
+            "Give the problem that it was computed for, or begin a new run."
+        )
+
+
+def _patch(described: Mapping[str, Any]) -> Patch:
+    patch = Patch(described["knots"], described["points"], described["weights"])
+    # Scaling the knots to the user's intervals and back would change their last digits.
+    intervals = np.array(described["intervals"], float).reshape(patch.dim, 2)
+    intervals.flags.writeable = False
+    object.__setattr__(patch, "intervals", intervals)
+    object.__setattr__(patch, "elevation", float(described["elevation"]))
+    return patch
+
+
+def _has_callable(datum: Any) -> bool:
+    if isinstance(datum, dict):
+        return any(_has_callable(value) for key, value in datum.items() if key != "on")
+    if isinstance(datum, list):
+        return any(map(_has_callable, datum))
+    return isinstance(datum, str) and datum.startswith("<")

@@ -1,0 +1,179 @@
+"""Saving and loading a result with all its steps."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from igaframe import registry
+from igaframe.arrays import Array
+from igaframe.basis import MOST_DEGREE, Basis
+from igaframe.errors import InputError
+from igaframe.field import Field
+from igaframe.geometry import Domain
+from igaframe.integration.maps import shared_per_direction
+from igaframe.interfaces import Estimate
+from igaframe.output.report import plain, versions
+from igaframe.problem import Problem
+from igaframe.registry import Origin
+from igaframe.results import Result, Step
+from igaframe.stages import Stage, make_stage
+from igaframe.storage.archive import Archive, as_path, read_archive, write_archive
+from igaframe.storage.meshes import mesh_arrays, read_mesh
+from igaframe.storage.problems import describe_problem, rebuild_problem, require_same_problem
+
+NAME = "result.igaframe"  # in an output folder
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the whole result or nothing."""
+    if not result.steps or not all(isinstance(step.basis, Basis) for step in result.steps):
+        raise InputError("Only a result with a spline solution can be saved; try write('x.json').")
+    index = {
+        "versions": versions(result),
+        "problem": describe_problem(result.problem),
+        "converged": bool(result.converged),
+        "reason": result.reason,
+        "options": plain(result.options),
+        "stages": [_describe_stage(stage) for stage in result.stages],
+        "steps": [_describe_step(step) for step in result.steps],
+    }
+    arrays = {
+        f"{number}/{name}": array
+        for number, step in enumerate(result.steps)
+        for name, array in _step_arrays(step).items()
+    }
+    write_archive(as_path(path), index, arrays)
+
+
+def load(
+    path: str | os.PathLike[str], *, problem: Problem | None = None, basis: Basis | None = None
+) -> Result:
+    """The result in a file of `Result.save`, or in an output folder.
+
+    A file holds no code. So pass the `problem` again if it has callables, and any `basis` of the
+    same class if that class is not registered. The bounds are read, not computed again.
+    """
+    if problem is not None and not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, but a {type(problem).__name__} was given.")
+    source = as_path(path)
+    with read_archive(source / NAME if os.path.isdir(source) else source) as archive:
+        index = archive.index
+        if problem is None:
+            problem = rebuild_problem(index["problem"])
+        else:
+            require_same_problem(index["problem"], problem)
+        steps: list[Step] = []
+        for number, described in enumerate(index["steps"]):
+            solution = _read_solution(archive, number, problem.domain, basis, steps)
+            steps.append(_read_step(archive, f"{number}/", described, solution))
+        if not steps:
+            raise ValueError("it has no steps")
+        ending = index["converged"] is True, str(index["reason"])
+        stages = tuple(map(_read_stage, index["stages"]))
+        return Result(problem, tuple(steps), *ending, dict(index["options"]), stages)
+
+
+def _describe_stage(stage: Stage) -> dict[str, Any]:
+    return {"kind": stage.kind, "origin": stage.origin._asdict(), "options": stage.options}
+
+
+def _read_stage(described: Mapping[str, Any]) -> Stage:
+    options = None if described["options"] is None else dict(described["options"])
+    return Stage(str(described["kind"]), Origin(**described["origin"]), options)
+
+
+def _describe_step(step: Step) -> dict[str, Any]:
+    numbers = ("lower", "upper", "error", "energy_norm", "seconds")
+    described = {
+        key: getattr(step, key) for key in (*numbers, "caveats", "assumptions", "warnings")
+    }
+    described["basis"] = _describe_stage(Stage.of("basis", step.basis))
+    described["marked"], described["state"] = step.marked is not None, list(step.state)
+    described["estimates"] = {
+        name: {
+            **vars(estimate),
+            "indicators": estimate.indicators is not None,
+            "origin": step.origins[name]._asdict(),
+        }
+        for name, estimate in step.estimates.items()
+    }
+    return plain(described, strict=False)
+
+
+def _step_arrays(step: Step) -> dict[str, Array]:
+    for key, value in step.state.items():
+        if np.asarray(value).dtype.kind not in "biufc":
+            raise InputError(f"context.state[{key!r}] must be an array of numbers to be saved.")
+    arrays = {
+        **mesh_arrays(step.basis.mesh),
+        "degrees": step.basis.degrees,
+        "coefficients": step.solution.coefficients,
+        "marked": step.marked,
+        **{f"indicators{i}": e.indicators for i, e in enumerate(step.estimates.values())},
+        **{f"state{i}": value for i, value in enumerate(step.state.values())},
+    }
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _read_solution(
+    archive: Archive, number: int, domain: Domain, given: Basis | None, earlier: list[Step]
+) -> Field:
+    prefix, last = f"{number}/", earlier[-1].basis.mesh if earlier else None
+    coefficients = archive.array(prefix + "coefficients", "f", (None,))
+    degrees = archive.array(prefix + "degrees", "i", (len(domain.patches), domain.dim))
+    fitting = np.clip(shared_per_direction(domain, degrees), 1, MOST_DEGREE)
+    if (degrees != fitting).any():
+        raise ValueError("the degrees do not fit the domain")
+    stage = _read_stage(archive.index["steps"][number]["basis"])
+    if given is not None:
+        if not isinstance(given, Basis) or registry.describe(given).name != stage.origin.name:
+            raise InputError(f"The basis was {stage.origin.name!r}, but {given!r:.80} was given.")
+        stage = replace(stage, instance=given)
+    basis = make_stage(Basis, stage.again(), "thb", domain)
+    basis = basis.on(read_mesh(archive, prefix, domain, len(coefficients), last))
+    basis.domain, basis.degrees = domain, fitting
+    if basis.dofs != len(coefficients):
+        raise ValueError("the mesh does not fit the coefficients")
+    return Field(basis, coefficients)
+
+
+def _read_step(archive: Archive, prefix: str, described: Mapping[str, Any], field: Field) -> Step:
+    def per_cell(name: str, kind: str, present: bool) -> Array | None:
+        return archive.array(prefix + name, kind, (len(field.basis.mesh),)) if present else None
+
+    stored = described["estimates"]
+    estimates = {
+        name: Estimate(
+            float(entry["value"]),
+            per_cell(f"indicators{i}", "f", entry["indicators"]),
+            entry["bound"],
+            _texts(entry["caveats"]),
+            _texts(entry["assumptions"]),
+            float(entry["floor"]),
+            dict(entry["details"]),
+        )
+        for i, (name, entry) in enumerate(stored.items())
+    }
+    keys = enumerate(described["state"])
+    return Step(
+        field,
+        float(described["lower"]),
+        float(described["upper"]),
+        None if described["error"] is None else float(described["error"]),
+        float(described["energy_norm"]),
+        _texts(described["caveats"]),
+        _texts(described["assumptions"]),
+        estimates,
+        {name: Origin(**entry["origin"]) for name, entry in stored.items()},
+        _texts(described["warnings"]),
+        {task: float(seconds) for task, seconds in described["seconds"].items()},
+        per_cell("marked", "b", described["marked"]),
+        {key: archive.array(f"{prefix}state{i}", "biufc").copy() for i, key in keys},
+    )
+
+
+def _texts(entries: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, entries))

@@ -65,6 +65,14 @@ class Batch(Sampler):
         return x
 
     @once
+    def parameters(self) -> Array:
+        """The points in the patch's parameters, (d, q, n)."""
+        fractions = np.reshape(
+            np.meshgrid(*(p for p, _ in self.rules), indexing="ij"), (self.dim, -1)
+        )
+        return self.boxes.lower[:, None] + fractions[:, :, None] * self.width[:, None]
+
+    @once
     def jacobian(self) -> Array:
         """dx_i / dxi_k at [i, k]."""
         return np.stack([coordinate[1:] for coordinate in self._coordinates])

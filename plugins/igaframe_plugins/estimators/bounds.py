@@ -1,21 +1,18 @@
 """Both bounds of one step, from a reference pair that is refined until they are close."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 
-from igaframe import Context, Estimate
-from igaframe.arrays import Array
+from igaframe import Context
 from igaframe.splines import Mesh
+from igaframe.theory.premises import MARGIN, NOISE
 from igaframe_plugins.estimators.comparison import Compared, compare, rough_distance
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.reference import Reference, Spaces
 
-TARGET = 1.1
 QUADRATURE = 1e-3  # agreement of two rules on the squares; what remains widens the bounds
 FIXED_QUADRATURE = 1e-5  # on a given mesh the bounds are studied to more digits
-MARGIN = 2e-5  # a relative widening for what two agreeing rules both miss
 MOST_CELLS = {2: 120_000, 3: 20_000}  # of the auxiliary mesh at degree 4
 FEW_CELLS = {2: 4_000, 3: 4_000}
 
@@ -113,7 +110,7 @@ def _improved(
     given.resolve_to(10 * min(wanted, error.bound) or error.bound)
     if given.hidden < hidden and hidden > error.bound / 2:
         return Reference.on(given, spaces, reference.mesh, QUADRATURE)
-    if not 2 * error.rounding + 1.3 * given.hidden < error.bound < np.inf:
+    if not NOISE * error.rounding + 1.3 * given.hidden < error.bound < np.inf:
         return None
     mesh = reference.mesh_for(wanted, room)
     if mesh is reference.mesh:
@@ -130,32 +127,3 @@ def _cell_limits(context: Context, given: Hypotheses, spaces: Spaces) -> tuple[i
     if given.unresolved:  # no effort will give a guarantee
         limit = min(limit, FEW_CELLS[dim])
     return min(FEW_CELLS[dim] + 8 * len(context.basis.mesh), limit), limit
-
-
-def as_estimate(
-    given: Hypotheses,
-    bound: Literal["upper", "lower"],
-    value: float,
-    doubtful: bool = False,
-    indicators: Array | None = None,
-    floor: float = 0.0,
-    **details: Any,
-) -> Estimate:
-    """The estimate with every caveat that applies to it."""
-    caveats = list(given.caveats)
-    if not np.isfinite(value):
-        value = np.inf if bound == "upper" else 0.0
-        if not given.hopeless:
-            caveats.append("The integrals are not finite: the data are NaN or infinite somewhere.")
-    elif doubtful:
-        caveats.append(
-            "The integrals did not converge under subdivision. The data or the geometry are "
-            "singular along a line or a surface; put patch boundaries or knot lines there."
-        )
-    constants = given.constants
-    details["constants"] = {
-        "friedrichs": constants.friedrichs,
-        "trace": constants.trace,
-        "ellipticity": constants.ellipticity,
-    }
-    return Estimate(value, indicators, bound, tuple(caveats), given.assumptions, floor, details)

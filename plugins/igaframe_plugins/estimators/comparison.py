@@ -7,12 +7,16 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.integration import Accuracy, Batch, Data, Integrals, integrate_checked, walk
 from igaframe.integration.energy import Pair
-from igaframe.problem import Function
 from igaframe.splines import Spline, common_refinement
-from igaframe_plugins.estimators.bracket import Comparison, Measured
+from igaframe.theory.bracket import Comparison, Measured
 from igaframe_plugins.estimators.extension import Extension
 from igaframe_plugins.estimators.hypotheses import Hypotheses
-from igaframe_plugins.estimators.residuals import Defect, meets_dirichlet_data, rounding_level
+from igaframe_plugins.estimators.residuals import (
+    NOISE,
+    Defect,
+    meets_dirichlet_data,
+    rounding_level,
+)
 
 SAMPLE = 2000  # cells that a rough distance looks at
 
@@ -54,7 +58,7 @@ def compare(given: Hypotheses, v: Spline, w: Spline, y: Spline, rtol: float) -> 
     extension = overlap = Measured()
     doubt = residual.doubt + _hidden_residual(given, hidden)
     if not (meets_dirichlet_data(given, v) and meets_dirichlet_data(given, w)):
-        accuracy = Accuracy(points, rtol, rtol * distance.value + rounding**2)
+        accuracy = Accuracy(points, rtol, rtol * distance.value + (NOISE * rounding) ** 2)
         extension, on_extension, overlap, hidden = _measured(_extended(given, v, w, y, accuracy))
         residual = Measured(residual.value - on_extension.value)
         doubt += on_extension.doubt + _hidden_residual(given, hidden)
@@ -88,7 +92,7 @@ def _difference(batch: Batch, v: Spline, w: Spline) -> tuple[Pair, Pair]:
 def _extended(given: Hypotheses, v: Spline, w: Spline, y: Spline, accuracy: Accuracy) -> Integrals:
     """For an extension zeta of the trace of psi: its energy, l_w(zeta) and a(psi, zeta)."""
 
-    def trace(batch: Batch, _: Function) -> Array:
+    def trace(batch: Batch, _: object) -> Array:
         return batch.apply("value", w) - batch.apply("value", v)
 
     def integrand(data: Data, zeta: Pair) -> Array:

@@ -1,16 +1,58 @@
 """The faces, edges and vertices of each patch that lie on the Dirichlet boundary."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
-from igaframe import Problem
-from igaframe.problem import Function
-from igaframe.splines import Boxes, Grid
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.geometry import Side
+from igaframe.integration import Batch, Resolution, walk
+from igaframe.splines import Boxes
 from igaframe.splines.grid import Joint
 
 FREE = -1
 Entity = tuple[int, ...]  # per direction: the parameter 0 or 1 that it is fixed at, or FREE
-Entities = dict[tuple[int, Entity], Function]  # (patch, entity): the Dirichlet datum there
+
+
+@dataclass(frozen=True)
+class Datum:
+    """The Dirichlet data on an entity, which is part of `side` under `matrix @ xi + shift`.
+
+    On the rim of a side they are its limit from inside: the value of a formula on a mere edge or
+    point, a branch cut perhaps, means nothing.
+    """
+
+    data: Resolution
+    side: Side
+    matrix: Array
+    shift: Array
+
+    def at(self, parameters: Array) -> tuple[Array, Array]:
+        """The values (n,) and the points (d, n) at the entity's `parameters` (d, n)."""
+        problem, margin = self.data.problem, self.data.finest
+        inside = np.clip(self.matrix @ parameters + self.shift[:, None], margin, 1 - margin)
+        inside[self.side.direction] = self.side.end
+        points = walk(problem.domain, [Boxes.at(self.side.patch, inside)], 1, lambda b: b.x[:, 0])
+        x = np.hstack([x for _, x in points])
+        return problem.conditions[self.side].values[0](x), x
+
+    def on(self, batch: Batch) -> Array:
+        """The values (q, n) on a batch of the entity."""
+        if sum(count > 1 for count in batch.point_shape) == batch.dim - 1 and self._is_own(batch):
+            return self.data.problem.conditions[self.side].values[0](batch.x)
+        return self.at(batch.parameters.reshape(batch.dim, -1))[0].reshape(batch.shape)
+
+    def _is_own(self, batch: Batch) -> bool:
+        return batch.patch == self.side.patch and np.array_equal(self.matrix, np.eye(batch.dim))
+
+    def composed(self, matrix: Array, shift: Array) -> "Datum":
+        """The datum in new parameters, with the old ones `matrix @ new + shift`."""
+        return replace(self, matrix=self.matrix @ matrix, shift=self.matrix @ shift + self.shift)
+
+
+Entities = dict[tuple[int, Entity], Datum]
 
 
 def face_of(side: int, dim: int) -> Entity:
@@ -26,15 +68,6 @@ def parts_of(entity: Entity) -> Iterator[Entity]:
     return product(*((FREE, 0, 1) if entry == FREE else (entry,) for entry in entity))
 
 
-def across(joint: Joint, entity: Entity) -> Entity:
-    """An entity within a joined side, as the other patch names it."""
-    carried = list(entity)
-    for entry, axis, flip in zip(entity, joint.axes, joint.flips):
-        carried[axis] = 1 - entry if flip and entry != FREE else entry
-    carried[joint.other_side // 2] = joint.other_side % 2
-    return tuple(carried)
-
-
 def projected(boxes: Boxes, entity: Entity) -> Boxes:
     for k, entry in enumerate(entity):
         if entry != FREE:
@@ -42,13 +75,26 @@ def projected(boxes: Boxes, entity: Entity) -> Boxes:
     return boxes
 
 
-def dirichlet_entities(problem: Problem, grid: Grid) -> Entities:
+def across(joint: Joint, entity: Entity) -> tuple[Entity, Array, Array]:
+    """An entity within a joined side as the other patch names it, and the map back from there."""
+    dim = len(entity)
+    carried, matrix, shift = list(entity), np.zeros((dim, dim)), np.zeros(dim)
+    for k, (entry, axis, flip) in enumerate(zip(entity, joint.axes, joint.flips)):
+        if entry == FREE:
+            carried[axis], matrix[k, axis], shift[k] = FREE, -1 if flip else 1, flip
+        else:
+            carried[axis], shift[k] = 1 - entry if flip else entry, entry
+    carried[joint.other_side // 2] = joint.other_side % 2
+    return tuple(carried), matrix, shift
+
+
+def dirichlet_entities(data: Resolution) -> Entities:
     """All of them: a patch may touch a neighbour's Dirichlet side in no more than a point."""
+    dim, grid = data.problem.dim, data.volume.grid
     entities: Entities = {}
     pending = [
-        (side.patch, face_of(side.side, problem.dim), condition.values[0])
-        for side, condition in problem.conditions.items()
-        if condition.kind == "dirichlet"
+        (side.patch, face_of(side.side, dim), Datum(data, side, np.eye(dim), np.zeros(dim)))
+        for side in data.dirichlet_sides
     ]
     for patch, entity, datum in pending:  # grows while it is read
         if (patch, entity) in entities:
@@ -57,8 +103,12 @@ def dirichlet_entities(problem: Problem, grid: Grid) -> Entities:
         pending += [(patch, part, datum) for part in parts_of(entity)]
         for joint in grid.joints_both_ways():
             if joint.patch == patch and entity[joint.side // 2] == joint.side % 2:
-                pending.append((joint.other, across(joint, entity), datum))
+                carried, *back = across(joint, entity)
+                pending.append((joint.other, carried, datum.composed(*back)))
         for owner, side, directions in grid.collapses:
             if owner == patch and entity[side // 2] == side % 2:
-                pending += [(patch, with_entry(entity, k, FREE), datum) for k in directions]
+                for k in (k for k in directions if entity[k] != FREE):
+                    unit = np.eye(dim)[k]
+                    still = datum.composed(np.diag(1 - unit), entity[k] * unit)
+                    pending.append((patch, with_entry(entity, k, FREE), still))
     return entities

@@ -26,10 +26,10 @@ from igaframe.integration import (
 )
 from igaframe.integration.energy import Pair
 from igaframe.integration.sampling import gauss, rules_for
-from igaframe.problem import Function
 from igaframe.splines import Boxes, Mesh, Region, common_refinement
 from igaframe_plugins.estimators.entities import (
     FREE,
+    Datum,
     Entities,
     Entity,
     face_of,
@@ -37,7 +37,7 @@ from igaframe_plugins.estimators.entities import (
     projected,
 )
 
-Trace = Callable[[Batch, Function], Array]  # values (q, n) on a batch where that datum applies
+Trace = Callable[[Batch, Datum], Array]  # values (q, n) on a batch where that datum applies
 
 
 class Extension:
@@ -105,7 +105,7 @@ class Extension:
         accuracy: Accuracy,
         through: Sequence[Mesh] = (),
     ) -> Integrals:
-        """The `count` integrals of `integrand(data, extension)` over the layer and its natural sides.
+        """The `count` integrals of `integrand(data, extension)` on the layer and its open sides.
 
         The integrand may be piecewise on the meshes `through`.
         """

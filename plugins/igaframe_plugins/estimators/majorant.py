@@ -4,14 +4,8 @@ import numpy as np
 
 from igaframe import Context, Estimate
 from igaframe.errors import whole_number
-from igaframe_plugins.estimators.bounds import (
-    FIXED_QUADRATURE,
-    MARGIN,
-    TARGET,
-    as_estimate,
-    expected_error,
-    sharp,
-)
+from igaframe.theory.premises import MARGIN, NOISE, TARGET, as_estimate
+from igaframe_plugins.estimators.bounds import FIXED_QUADRATURE, expected_error, sharp
 from igaframe_plugins.estimators.flux import FluxSystem
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.options import FunctionalBound
@@ -51,7 +45,7 @@ class Majorant(FunctionalBound):
             given,
             "upper",
             bounds.upper,
-            doubtful=bounds.doubt > 0.2 * bounds.upper + bounds.rounding,
+            doubtful=bounds.doubt > 0.2 * bounds.upper + NOISE * bounds.rounding,
             indicators=bounds.compared.indicators,
             floor=error.bound if bounds.exhausted else bounds.rounding + hidden,
             dual=bounds.compared.dual,
@@ -82,7 +76,7 @@ class Majorant(FunctionalBound):
             given,
             "upper",
             best.bound * (1 + MARGIN),
-            doubtful=best.doubt > 0.2 * best.bound + best.rounding,
+            doubtful=best.doubt > 0.2 * best.bound + NOISE * best.rounding,
             indicators=best.indicators,
             floor=best.rounding,
             dual=best.dual,

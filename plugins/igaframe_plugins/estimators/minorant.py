@@ -1,7 +1,8 @@
 """The guaranteed lower bound."""
 
 from igaframe import Context, Estimate
-from igaframe_plugins.estimators.bounds import TARGET, as_estimate, on_fixed_mesh, sharp
+from igaframe.theory.premises import TARGET, as_estimate
+from igaframe_plugins.estimators.bounds import on_fixed_mesh, sharp
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.options import FunctionalBound
 

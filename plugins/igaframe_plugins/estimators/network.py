@@ -13,26 +13,15 @@ side. The result is infinite where det J has no positive lower bound.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from igaframe import Problem
 from igaframe.arrays import Array
 from igaframe.integration import Resolution, floating_parts
 from igaframe.integration.faces import interior_faces
 from igaframe.integration.maps import base_grid, coarsest_grid
-from igaframe.problem import Function
 from igaframe.splines import Boxes, Mesh
+from igaframe.theory.constants import largest_ratio, least
 
 MOST_CELLS = 30_000
-
-
-def least(problem: Problem, function: Function, boxes: Boxes) -> Array:
-    """Per box a lower bound on a function that is at least 0; 0 itself for a callable."""
-    if function.constant is not None or not function.is_formula:
-        return np.full(len(boxes), function.constant or 0.0)
-    low, high = problem.domain.patches[boxes.patch].bounding_boxes(boxes.lower, boxes.upper)
-    scale = np.abs(problem.domain.bounds).max(axis=0)
-    return np.fmax(function.enclose(low, high, scale).low, 0.0)
 
 
 def network_constants(data: Resolution, ellipticity: Array) -> tuple[float, float]:
@@ -53,7 +42,7 @@ def network_constants(data: Resolution, ellipticity: Array) -> tuple[float, floa
 
 def _constants_on(data: Resolution, mesh: Mesh, ellipticity: Array) -> tuple[float, float]:
     problem = data.problem
-    cells = [_cell_bounds(problem, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
+    cells = [_cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
     conductance, volume, ground, area_low, area_high = (np.hstack(part) for part in zip(*cells))
     if not (conductance > 0).all():
         return np.inf, np.inf
@@ -66,7 +55,7 @@ def _constants_on(data: Resolution, mesh: Mesh, ellipticity: Array) -> tuple[flo
         if condition.kind == "dirichlet":
             ground[faces.owner] += inward
         else:
-            outward = least(problem, condition.alpha, faces) * area_low[k, faces.owner]
+            outward = least(data, condition.alpha, faces) * area_low[k, faces.owner]
             ground[faces.owner] += inward * outward / (inward + outward)
             boundary[side.side, faces.owner] = area_high[k, faces.owner]
     network = sparse.diags_array(ground).tocsr()
@@ -82,22 +71,21 @@ def _constants_on(data: Resolution, mesh: Mesh, ellipticity: Array) -> tuple[flo
     for patches in floating_parts(problem):  # the constant is chosen to make one mean zero
         free[np.argmax(conductance.min(axis=0) * np.isin(mesh.cells.patch, patches))] = False
     network, weakest = network[free][:, free], conductance.min(axis=0)
-    friedrichs = np.sqrt(
-        _largest_ratio(network, volume[free]) + (volume / weakest).max() / np.pi**2
-    )
+    friedrichs = np.sqrt(largest_ratio(network, volume[free]) + (volume / weakest).max() / np.pi**2)
     # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
     # coth(t) / t over the tangential frequencies t >= pi, and of the constant mode's 1 / 3.
     area = boundary.sum(axis=0)
-    trace = np.sqrt(_largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
+    trace = np.sqrt(largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
     return friedrichs * (1 + 1e-9), trace * (1 + 1e-9)
 
 
-def _cell_bounds(problem: Problem, boxes: Boxes, nu: float) -> tuple[Array, ...]:
+def _cell_bounds(data: Resolution, boxes: Boxes, nu: float) -> tuple[Array, ...]:
     """Bounds per cell, with the cell scaled to the unit cube.
 
     They are: conductances G (d, n) with energy >= sum of G_k ||dw/dxi_k||^2; the largest det J;
     the least reaction times det J; and the least and the largest area element per direction.
     """
+    problem = data.problem
     found = problem.domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
     size = boxes.width.prod(axis=0)
     det_low = np.maximum(np.maximum(found.det_low, -found.det_high), 0) * size
@@ -110,23 +98,6 @@ def _cell_bounds(problem: Problem, boxes: Boxes, nu: float) -> tuple[Array, ...]
     stretch = np.minimum(
         (spectral + np.linalg.norm(radius / length, axis=(0, 1))) ** 2, problem.dim
     )
-    reaction = least(problem, problem.materials[boxes.patch].reaction, boxes)
+    reaction = least(data, problem.materials[boxes.patch].reaction, boxes)
     conductance = nu * det_low / (stretch * length**2)
     return conductance, det_high, reaction * det_low, det_low / length, length.prod(axis=0) / length
-
-
-def _largest_ratio(network: sparse.csr_array, mass: Array) -> float:
-    """A number no less than m.D m / m.L m for all m, by a few steps of inverse iteration."""
-    if not mass.any():
-        return 0.0
-    try:
-        factors = splu(network.tocsc())
-    except RuntimeError:
-        return np.inf
-    x = np.ones(len(mass))
-    for _ in range(4):
-        load = mass * x
-        x = factors.solve(load + 1e-3 * load.mean())  # positive everywhere, with room for rounding
-        x /= np.abs(x).max() or 1.0
-    image = network @ x - 1e-14 * (abs(network) @ np.abs(x))
-    return float((mass * x / image).max()) if (x > 0).all() and (image > 0).all() else np.inf

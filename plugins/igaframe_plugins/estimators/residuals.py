@@ -14,14 +14,11 @@ from igaframe.arrays import Array
 from igaframe.integration import Accuracy, Batch, Data, integrate_checked, walk
 from igaframe.integration.energy import Pair
 from igaframe.integration.kernels import gather
-from igaframe.integration.resolution import TOLERATED
-from igaframe.problem import Function
 from igaframe.splines import Spline
+from igaframe.theory.premises import EVALUATION, NOISE
+from igaframe_plugins.estimators.entities import Datum
 from igaframe_plugins.estimators.extension import Extension
 from igaframe_plugins.estimators.hypotheses import Hypotheses
-
-ULPS = 8  # allowed for the rounding of one spline evaluation
-JUMP_ENERGY = 7  # a unit jump, spread over the rounding of the coordinates: sqrt(4 / pi ln 1e16)
 
 
 @dataclass(frozen=True)
@@ -85,7 +82,9 @@ def majorise(
     region = data.cells(mesh, y.space.mesh) + data.faces(data.natural_sides, mesh, y.space.mesh)
     found = integrate_checked(data.problem.domain, region, integrand, (3, len(mesh)), accuracy)
     parts, widened = np.sqrt(found.total), np.sqrt(found.total + found.doubt)
-    boundary, boundary_shares = _boundary_term(given, v, rtol, rounding + 0.1 * parts.sum())
+    boundary, boundary_shares = _boundary_term(
+        given, v, rtol, NOISE * rounding + 0.1 * np.sqrt(rtol) * parts.sum()
+    )
 
     bound = float(np.hypot(widened.sum() + given.hidden, boundary[1])) + rounding
     plain = float(np.hypot(parts.sum() + given.hidden, boundary[0])) + rounding
@@ -115,15 +114,15 @@ def _boundary_term(
     if meets_dirichlet_data(given, v):
         return (0.0, 0.0), 0.0
 
-    def mismatch(batch: Batch, datum: Function) -> Array:
-        return datum(batch.x) - batch.apply("value", v)
+    def mismatch(batch: Batch, datum: Datum) -> Array:
+        return datum.on(batch) - batch.apply("value", v)
 
     def energy(data: Data, z: Pair) -> Array:
         return data.energy(z, z)[None]
 
     points = v.space.degree + 3
     extension = Extension(given.data, given.entities, mismatch, [v.space.mesh], points)
-    found = extension.integrate(energy, 1, Accuracy(points, rtol, rtol * negligible**2))
+    found = extension.integrate(energy, 1, Accuracy(points, rtol, negligible**2))
     [square], [doubt] = found.total, found.doubt
     shares = extension.shares * square / (extension.shares.sum() or 1.0)
     return (float(np.sqrt(square)), float(np.sqrt(square + doubt))), shares
@@ -136,11 +135,7 @@ def rounding_level(given: Hypotheses, v: Spline, friedrichs: float = 0.0) -> flo
     of the flux on the same cells is allowed for as well. The coordinates' own rounding, the
     roughness left in the coefficients, and jumps of the size of rounding act on v as a whole.
     """
-    problem = given.problem
-    bounds, rough = np.asarray(problem.domain.bounds), given.data.pointwise
-    eps = ULPS * np.finfo(float).eps
-    relative = eps * np.abs(bounds).max() / np.ptp(bounds, axis=0).max()
-    relative += 4 * sum(min(found.size, TOLERATED) for found in rough.values())
+    problem, eps, relative = given.problem, EVALUATION, given.relative_rounding
 
     def work(batch: Batch) -> Array:
         data = Data(problem, batch)
@@ -157,6 +152,4 @@ def rounding_level(given: Hypotheses, v: Spline, friedrichs: float = 0.0) -> flo
         return np.array([np.nansum(batch.dx * squares), np.nanmax(data.largest_diffusion)])
 
     found = np.array([part for _, part in walk(problem.domain, v.space.mesh.region(), 1, work)])
-    length = np.ptp(bounds, axis=0).sum() ** (problem.dim - 2)
-    jump = JUMP_ENERGY * given.jump * np.sqrt(found[:, 1].max() * length)
-    return float(np.sqrt(found[:, 0].sum()) + jump)
+    return float(np.sqrt(found[:, 0].sum()) + given.jump_energy(found[:, 1].max()))

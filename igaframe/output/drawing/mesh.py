@@ -1,0 +1,150 @@
+"""The cells of a mesh, coloured by level or by indicator."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from igaframe.arrays import Array
+from igaframe.errors import InputError, unknown_name
+from igaframe.geometry import Domain, Patch
+from igaframe.output.drawing import lattices, scene
+from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened
+from igaframe.output.drawing.tiles import (
+    opened,
+    outer_faces,
+    outlines_of,
+    parts_per_edge,
+    sheets_on,
+    thinned,
+)
+from igaframe.results import Step
+from igaframe.splines import Region
+
+DECADES = 6  # of indicators that are told apart
+PITCH = 1.2  # from one patch to the next in parameter space
+
+
+def draw(
+    step: Step, color: str = "level", space: str = "physical", cut: Any = None, view: Any = None
+) -> Picture:
+    if space not in ("physical", "parameter"):
+        raise InputError(unknown_name("space", space, ["physical", "parameter"]))
+    colors, values, label = _coloring(step, color)
+    if cut is not None and space == "parameter":
+        raise InputError('cut is a physical point, so it needs space="physical".')
+    domain, region = step.basis.domain, step.basis.mesh.region()
+    patches = domain.patches if space == "physical" else _side_by_side(domain)
+    heading = f"{step.cells:,} cells on {step.levels} level{'s' * (step.levels > 1)}"
+    heading += ", in parameter space" * (space == "parameter")
+
+    def paint(tiles: Region) -> Array:
+        return colors.to_rgba(values[np.concatenate([boxes.owner for boxes in tiles])])[:, :3]
+
+    if domain.dim == 2:
+        tiles, merged = thinned(region)
+        figure = _planar(patches, tiles, paint(tiles), merged, space == "parameter")
+    else:
+        frame = scene.frame(view)
+        if cut is None:
+            faces = outer_faces(region, domain.boundary_sides if space == "physical" else None)
+        else:
+            faces = opened(step, patches, scene.vector("cut", cut), frame[2])
+        tiles, merged = thinned(faces)
+        figure = _solid(patches, tiles, paint(tiles), merged, frame, space == "parameter")
+    figure.heading(heading + "\n(too many to draw each one)" * merged)
+    bar = figure.scale(colors, label)
+    if color == "level":
+        bar.set_ticks(MaxNLocator(integer=True, min_n_ticks=1))
+        bar.ax.yaxis.set_minor_locator(NullLocator())
+    return figure
+
+
+def _coloring(step: Step, color: str) -> tuple[ScalarMappable, Array, str]:
+    if color == "level":
+        shades = colormaps["YlGnBu"](np.linspace(0.08, 0.8, max(step.levels, 3)))[: step.levels]
+        norm = BoundaryNorm(np.arange(step.levels + 1) - 0.5, step.levels)
+        return ScalarMappable(norm, ListedColormap(shades)), step.basis.mesh.cells.level, "level"
+    offered = {k: e.indicators for k, e in step.estimates.items() if e.indicators is not None}
+    if not isinstance(color, str) or color not in offered:
+        raise InputError(unknown_name("color", color, ["level", *offered]))
+    squares = np.nan_to_num(offered[color], nan=0.0, posinf=np.finfo(float).max)
+    values = np.sqrt(squares.clip(0, None))
+    high = values[np.isfinite(offered[color])].max(initial=0.0) or 1.0
+    low = np.clip(values.min(), high / 10**DECADES, high / 10)
+    label = f"indicator of {shortened(color)} (not squared)"
+    return ScalarMappable(LogNorm(low, high), "YlOrRd"), values.clip(low, high), label
+
+
+def _side_by_side(domain: Domain) -> tuple[Patch, ...]:
+    """Stand-ins that lay the patches' parameter boxes out in rows."""
+    count, dim = len(domain.patches), domain.dim
+    columns = count if count <= 3 else ceil(count**0.5)
+    unit = np.moveaxis(np.indices((2,) * dim, float), 0, -1)
+    pitch = PITCH if dim == 2 else 1.6 * PITCH
+    offsets = [np.array([i % columns, -(i // columns), 0]) * pitch for i in range(count)]
+    if dim == 3:  # the rows face the default view
+        offsets = [np.array([-0.6 * across, 0.8 * across, down]) for across, down, _ in offsets]
+    return tuple(Patch([[0, 0, 1, 1]] * dim, unit + offset[:dim]) for offset in offsets)
+
+
+def _line_weights(outlines: Array) -> Array:
+    """From 1 for large tiles to 0 for those that their outline would hide."""
+    size = np.ptp(outlines.reshape(-1, outlines.shape[-1]), axis=0).max()
+    return np.clip(np.ptp(outlines, axis=1).max(axis=1) / size * 60 - 0.1, 0, 1)
+
+
+def _planar(
+    patches: tuple[Patch, ...], tiles: Region, colors: Array, merged: bool, numbered: bool
+) -> Picture:
+    outlines = outlines_of(sheets_on(patches, tiles, parts_per_edge(patches, len(colors))))
+    figure, axes = plane("", outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1)))
+    raster = len(colors) > 3000
+    cells = PolyCollection(outlines, facecolors=colors, antialiaseds=False, rasterized=raster)
+    axes.add_collection(cells)
+    if not merged:
+        widths = 0.5 * _line_weights(outlines) ** 0.7
+        edges = LineCollection(outlines, colors=INK, linewidths=widths, rasterized=raster)
+        axes.add_collection(edges)
+    axes.add_collection(LineCollection(lattices.edges(patches), colors=INK, linewidths=1.1))
+    if numbered:
+        axes.set_axis_off()
+        for number, patch in enumerate(patches[:100]):
+            left, bottom = patch.points[0, 0]
+            size = 9 if len(patches) < 17 else 5
+            axes.text(
+                left + 0.5, bottom - 0.03, f"patch {number}", ha="center", va="top", size=size
+            )
+    return figure
+
+
+def _solid(
+    patches: tuple[Patch, ...],
+    tiles: Region,
+    colors: Array,
+    merged: bool,
+    frame: Array,
+    numbered: bool,
+) -> Picture:
+    parts = parts_per_edge(patches, len(colors))
+    sheets = sheets_on(patches, tiles, parts)
+    faces = scene.layer(sheets, 2, rgb=True)
+    faces["values"] = np.repeat(np.uint8(255 * colors), parts**2, axis=0)
+    outlines = outlines_of(sheets)
+    outlines = outlines[_line_weights(outlines) > 0.2]
+    layers = [faces, scene.lines(lattices.edges(patches), 2)]
+    if not merged and len(outlines):
+        layers.append(scene.lines([outlines], 1))
+    figure, view = canvas(""), scene.View.of(layers, frame)
+    axes = figure.add_subplot()
+    view.show(axes, "uvw" if numbered else "xyz")
+    for number, patch in enumerate(patches[:100] if numbered else ()):
+        corners = view.project(patch.points.reshape(-1, 3))
+        at = corners[:, 0].mean(), corners[:, 1].min() - 0.01
+        axes.text(*at, f"patch {number}", ha="center", va="top", size=9)
+    return figure

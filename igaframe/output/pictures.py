@@ -1,0 +1,78 @@
+"""Pictures of a result or a domain, as matplotlib figures. Solids are rendered by PyVista."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from igaframe.errors import InputError, unknown_name, whole_number
+from igaframe.files.atomic import replacing
+from igaframe.geometry import Domain
+from igaframe.output.rendering import CannotRender
+from igaframe.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["CannotRender", "domain_picture", "picture"]
+
+OPTIONS = {
+    "solution": ("step", "cut", "view", "title"),
+    "mesh": ("step", "color", "space", "cut", "view", "title"),
+    "convergence": ("title",),
+}
+SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+Target = str | os.PathLike[str] | None
+
+
+def picture(result: Result, kind: str, path: Target = None, **options: Any) -> "Figure":
+    """Draw the "solution", the "mesh" or the "convergence", and save it if `path` is given.
+
+    `step` is an index into the result's steps. A mesh has `color` "level" or an estimator's name,
+    and `space` "physical" or "parameter". A solid is seen from the direction `view` and opened at
+    the point `cut`; it raises `CannotRender` on a machine without OpenGL. `title` is plain text.
+    """
+    if not isinstance(kind, str) or kind not in OPTIONS:
+        raise InputError(unknown_name("kind of picture", kind, OPTIONS))
+    for name, value in options.items():
+        if name not in OPTIONS[kind]:
+            raise InputError(unknown_name(f"option of a {kind} picture", name, OPTIONS[kind]))
+        if name in ("cut", "view") and value is not None and result.problem.dim == 2:
+            raise InputError(f"The option {name!r} is for solids, but the domain is planar.")
+    _check_suffix(path)
+    if not result.steps:
+        raise InputError("The result has no step to draw yet.")
+    from igaframe.output.drawing import convergence, mesh, solution
+
+    title, count = options.pop("title", None), len(result.steps)
+    step = result.steps[whole_number("step", options.pop("step", -1), -count, count - 1)]
+    if kind == "convergence":
+        figure = convergence.draw(result)
+    else:
+        figure = (mesh if kind == "mesh" else solution).draw(step, **options)
+    if title is not None:
+        figure.heading(str(title))
+    return _saved(figure, path)
+
+
+def domain_picture(domain: Domain, path: Target = None) -> "Figure":
+    """Draw the patches with their numbers, and the boundary sides with their names."""
+    _check_suffix(path)
+    from igaframe.output.drawing import patches
+
+    return _saved(patches.draw(domain), path)
+
+
+def _check_suffix(path: Target) -> None:
+    if path is not None and Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(
+            f"Cannot write the picture {str(path)!r}. "
+            + unknown_name("file extension", Path(path).suffix, SUFFIXES)
+        )
+
+
+def _saved(figure: "Figure", path: Target) -> "Figure":
+    if path is not None:
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=figure.dpi, bbox_inches="tight")
+    return figure

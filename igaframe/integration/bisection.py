@@ -1,0 +1,196 @@
+"""Meshes on which quadrature sees all of a problem's data.
+
+Sampling cannot find a spike between its points. Interval arithmetic can: on each box it bounds
+the `rough` part of a formula, the part that is not analytic on the scale of the box. Boxes are
+bisected until that part is negligible, and every integral is taken on their common refinement.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.errors import place
+from igaframe.geometry import Side
+from igaframe.problem import Function, Problem
+
+MOST_UNBOUNDED = 1_500
+NEGLIGIBLE = 1e-12  # relative roughness at which bisection stops
+TOLERATED = 1e-9  # relative roughness of a coefficient that voids a guarantee
+
+# Cells, or faces on one side, of any shape: they have a `patch`, a `face` and an `owner` each.
+Pieces = Any
+Lookup = Callable[[Pieces], tuple[Function, ...]]
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """What stays hidden of one kind of data: its `size`, and `where` most of it is."""
+
+    size: float = 0.0
+    where: str = ""
+    final: bool = True  # further bisection cannot lower it
+    extrapolated: bool = False
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Per box: its cell, its physical centre, its measure, and enclosures of some functions."""
+
+    cell: Array
+    centre: Array
+    measure: Array
+    largest: Array
+    smallest: Array
+    rough: Array
+
+
+class Resolver(ABC):
+    """The data meshes of one problem, `volume` and `boundary`. They grow when `tighten` asks.
+
+    `source` and `flux` hold the L2 norms of the rough parts of f and of the Neumann and Robin
+    data. `pointwise` holds the largest roughness of each other kind of data, relative to its size.
+    """
+
+    def __init__(self, problem: Problem, mesh: Any) -> None:
+        self.problem = problem
+        self.volume = self.boundary = mesh
+        bounds = np.asarray(problem.domain.bounds)
+        offset = np.abs(bounds).max() / np.linalg.norm(bounds[1] - bounds[0])
+        self.finest = max(2.0**-42, 64 * np.finfo(float).eps * offset)
+        conditions, materials = problem.conditions, problem.materials
+        self.dirichlet_sides = [s for s, c in conditions.items() if c.kind == "dirichlet"]
+        self.natural_sides = [s for s, c in conditions.items() if c.kind != "dirichlet"]
+
+        def values(boxes: Pieces) -> tuple[Function, ...]:
+            return conditions[Side(boxes.patch, boxes.face or 0)].values
+
+        def alpha(boxes: Pieces) -> tuple[Function, ...]:
+            return (conditions[Side(boxes.patch, boxes.face or 0)].alpha,)
+
+        self._values = values
+        self.pointwise = {
+            "diffusion": self._pointwise(None, lambda b: materials[b.patch].diffusion.entries),
+            "reaction": self._pointwise(None, lambda b: (materials[b.patch].reaction,)),
+            "alpha": self._pointwise(self.natural_sides, alpha),
+            "dirichlet": self._pointwise(self.dirichlet_sides, values),
+        }
+        self.source = self.flux = Roughness(np.inf, final=False)
+        self.requests: list[tuple[float, float]] = []
+        self._tighten(None, None)
+
+    def tighten(self, source: float, flux: float) -> None:
+        """Bisect until the rough parts are this small. Repeating `requests` gives these meshes."""
+        self.requests.append((source, flux))
+        self._tighten(source, flux)
+
+    def _tighten(self, source: float | None, flux: float | None) -> None:
+        """None means small beside the data."""
+        materials = self.problem.materials
+        if not self.source.final and (source is None or self.source.size > source):
+            self.source = self._in_mean(None, lambda b: (materials[b.patch].source,), source)
+        if not self.flux.final and (flux is None or self.flux.size > flux):
+            self.flux = self._in_mean(self.natural_sides, self._values, flux)
+
+    @abstractmethod
+    def region(self, sides: list[Side] | None) -> Sequence[Pieces]:
+        """The cells of `volume`, or the faces of `boundary` on `sides`."""
+
+    @abstractmethod
+    def bounding_boxes(self, boxes: Pieces) -> tuple[Array, Array]:
+        """The corners (d, n) of physical boxes that hold the pieces."""
+
+    @abstractmethod
+    def _measures(self, boxes: Pieces) -> Array:
+        """The measure of each piece, from above."""
+
+    @abstractmethod
+    def _wide(self, sides: list[Side] | None, cells: Array) -> Array:
+        """Which of those cells are wider than half of `finest`."""
+
+    @abstractmethod
+    def _bisect(self, sides: list[Side] | None, cells: Array) -> bool:
+        """Split those cells, unless there are none or too many."""
+
+    @abstractmethod
+    def _neighbourhoods(
+        self, sides: list[Side] | None, survey: Survey, cores: Array
+    ) -> tuple[int, Callable[[int], Array]]:
+        """The level of the `cores`, and the mask of what lies within some levels of them."""
+
+    def _survey(self, sides: list[Side] | None, lookup: Lookup) -> Survey | None:
+        """Enclosures on the boxes whose data are formulas; None if there are no such boxes."""
+        domain, parts = self.problem.domain, []
+        for boxes in self.region(sides):
+            formulas = [f for f in lookup(boxes) if f.is_formula and f.constant is None]
+            if formulas:
+                low, high = self.bounding_boxes(boxes)
+                found = [f.enclose(low, high, np.abs(domain.bounds).max(axis=0)) for f in formulas]
+                measure = self._measures(boxes)
+                largest = np.max([np.maximum(-e.low, e.high) for e in found], axis=0)
+                smallest = np.max(
+                    [np.maximum(np.maximum(e.low, -e.high), 0) for e in found], axis=0
+                )
+                rough = np.sum([e.rough for e in found], axis=0)
+                rough = np.where(np.isfinite(largest + rough), rough, np.inf)
+                parts.append((boxes.owner, (low + high) / 2, measure, largest, smallest, rough))
+        return Survey(*(np.hstack(part) for part in zip(*parts))) if parts else None
+
+    def _pointwise(self, sides: list[Side] | None, lookup: Lookup) -> Roughness:
+        """Resolve data everywhere. Data that cannot be resolved leave the meshes as they were."""
+        before = self.volume, self.boundary
+        while survey := self._survey(sides, lookup):
+            scale = survey.smallest[np.isfinite(survey.smallest)].max(initial=1e-300)
+            rough = survey.rough
+            if sides is self.dirichlet_sides:
+                # Isolated kinks end up in boxes as small as rounding, where they do no harm
+                # unless the data jump; that is checked on its own.
+                rough = np.where(self._wide(sides, survey.cell), rough, 0.0)
+            due = (rough > NEGLIGIBLE * scale) & self._wide(sides, survey.cell)
+            if not self._bisect(sides, survey.cell[due]):
+                worst = int(np.argmax(rough))
+                size = float(rough[worst]) / scale if rough[worst] < 1e100 * scale else np.inf
+                if size > TOLERATED:
+                    self.volume, self.boundary = before
+                return Roughness(size, place(survey.centre[:, worst]))
+        return Roughness()
+
+    def _in_mean(self, sides: list[Side] | None, lookup: Lookup, wanted: float | None) -> Roughness:
+        """Resolve data in the L2 norm. Isolated singularities are followed down to rounding."""
+        while survey := self._survey(sides, lookup):
+            unbounded = ~(survey.rough < 1e150)
+            squares = np.where(unbounded, 0.0, survey.rough) ** 2 * survey.measure
+            seen = (
+                np.where(unbounded, 0.0, np.minimum(survey.smallest, 1e150)) ** 2 @ survey.measure
+            )
+            allowed = 1e-4 * seen if wanted is None else max(wanted**2, NEGLIGIBLE**2 * seen)
+            due = unbounded.copy()
+            if squares.sum() > allowed:
+                due |= squares > max(allowed / len(squares), 0.03 * squares.max())
+            due &= self._wide(sides, survey.cell)
+            hopeless = unbounded.sum() > MOST_UNBOUNDED
+            if hopeless or not self._bisect(sides, survey.cell[due]):
+                where = place(survey.centre[:, np.argmax(np.where(unbounded, np.inf, squares))])
+                tail = np.inf if (due & unbounded).any() else self._tail(sides, survey, unbounded)
+                size = float(np.sqrt(squares.sum() + tail))
+                final = size**2 > allowed or size**2 <= NEGLIGIBLE**2 * seen
+                return Roughness(size, where, bool(final), bool(unbounded.any()))
+        return Roughness()
+
+    def _tail(self, sides: list[Side] | None, survey: Survey, unbounded: Array) -> float:
+        """The integral of f^2 over the last boxes at a singularity, if its shells die out fast."""
+        if not unbounded.any():
+            return 0.0
+        squares = np.where(unbounded, 0.0, np.minimum(survey.largest, 1e150)) ** 2 * survey.measure
+        level, near = self._neighbourhoods(sides, survey, unbounded)
+
+        def around_cores(generations: int) -> float:
+            return float(squares[near(generations)].sum())
+
+        # If eight levels lower the integral fourfold, those not reached add up to less than the
+        # last eight. An integral that diverges, however slowly, does not fall at all.
+        inner = around_cores(8)
+        return inner if level >= 20 and 4 * inner <= around_cores(16) - inner else np.inf

@@ -1,0 +1,1 @@
+"""The mathematics of the bounds that does not depend on the discretisation."""

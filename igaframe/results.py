@@ -39,7 +39,8 @@ class Step:
 
     def __repr__(self) -> str:
         verdict = "guaranteed" if self.guaranteed else "not guaranteed"
-        return f"<Step: {self.dofs} unknowns, error in [{self.lower:.4g}, {self.upper:.4g}], {verdict}>"
+        bounds = f"[{self.lower:.4g}, {self.upper:.4g}]"
+        return f"<Step: {self.dofs} unknowns, error in {bounds}, {verdict}>"
 
     @property
     def guaranteed(self) -> bool:

@@ -56,7 +56,7 @@ def solve(problem: str, json: bool, **given: Any) -> None:
             options = {key: options[key] for key in options if key not in ("tol", "rtol")}
         options |= {key: value for key, value in given.items() if value is not None}
         run, out = Run(stated, **options, progress=json or guard.stdout), given["out"]
-        kept = f"The finished steps are in {out}; repeat the command with --resume to go on."
+        kept = f"The finished steps are in {out}; --resume goes on from them."
         guard.advice = lambda: kept if run.saved_steps else ""
         for _ in run:
             guard.check()

@@ -27,9 +27,9 @@ th { white-space: nowrap } .steps th, .steps td { text-align: right; white-space
 img { width: 100% }
 """
 _MEANING = (
-    "The energy error is the distance from the exact solution u of -div(A grad u) + c u = f, in "
-    "the energy norm. The bounds concern the problem as it is stated below, not how well that "
-    "models reality, and are computed in floating-point arithmetic."
+    "The energy error is the distance from the exact solution in the energy norm. The bounds "
+    "concern the problem as it is stated below, not how well that models reality, and "
+    "are computed in floating-point arithmetic."
 )
 
 

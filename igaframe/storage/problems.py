@@ -15,6 +15,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     domain = problem.domain
     return {
         "statement": problem.statement,
+        "subclass": None if type(problem) is Problem else type(problem).__name__,
         "patches": [
             {
                 "knots": [line.tolist() for line in patch.knots],
@@ -37,9 +38,10 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
 
 def rebuild_problem(described: Mapping[str, Any]) -> Problem:
     """The problem, checked like any other."""
-    if names := [key for key, datum in described["statement"].items() if _has_callable(datum)]:
+    names = [key for key, datum in described["statement"].items() if _has_callable(datum)]
+    if code := described["subclass"] or ", ".join(names):
         raise InputError(
-            f"The problem has Python callables ({', '.join(names)}), which a file cannot hold. "
+            f"The problem is stated by Python code ({code}), which a file cannot hold. "
             "State the problem again, and pass it as load(path, problem=...)."
         )
     interfaces = [
@@ -61,6 +63,8 @@ def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None
     ours = describe_problem(problem)
     stated, stored = ours["statement"], described["statement"]
     differing = [key for key in {**stated, **stored} if stated.get(key) != stored.get(key)]
+    if ours["subclass"] != described["subclass"]:
+        differing.append("class")
     geometry = any(ours[key] != described[key] for key in ("patches", "interfaces", "boundaries"))
     if geometry or bool(ours["caveats"]) != bool(described["caveats"]):
         differing.insert(0, "domain")

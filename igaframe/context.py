@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -12,25 +13,29 @@ from igaframe.arrays import Array
 from igaframe.basis import MOST_DEGREE, Basis
 from igaframe.errors import InputError, whole_number
 from igaframe.field import Field
+from igaframe.forms import FormProblem
 from igaframe.galerkin import gauss_points, solve_mass
-from igaframe.geometry import Side
 from igaframe.integration import Batch, Form, Integrals, Resolution, assemble, walk
+from igaframe.integration.cellwise import Sides, cell_diameters, select_sides
 from igaframe.integration.faces import Faces, interior_faces
 from igaframe.integration.sampling import gauss, rules_for
-from igaframe.splines import Mesh, Region
+from igaframe.splines import Boxes, Mesh, Region, Space, Spline
 
 if TYPE_CHECKING:
     from igaframe.results import Step
 
 T = TypeVar("T")
 Integrand = Callable[[Any], Any]
+Given = dict[str, Any]  # by name: a spline, a tuple of splines, or a number
 
 
 class Context:
     """One step of a run, as estimators see it.
 
     An integrand is a function of `w`, or a scikit-fem `Functional`; `w` is described in
-    `igaframe.integration.parameters`. Fields passed by keyword appear in `w` under that name.
+    `igaframe.integration.parameters`. It is called once per batch of cells, in the caller's
+    thread. A keyword appears in `w` under its name: a `Field`, a tuple of them as a vector,
+    coefficients in the solution's basis, or a number.
     """
 
     def __init__(
@@ -82,106 +87,152 @@ class Context:
             )
         return basis
 
-    def integrate(self, integrand: Integrand, **fields: Field) -> Array:
-        """The integral over each cell, (cells,)."""
-        return self._over(self.data.cells(self.basis.mesh, *_meshes(fields)), integrand, fields)
+    def integrate(self, integrand: Integrand, **fields: Any) -> Array:
+        """The integral over each cell, (cells,); of a vector-valued integrand, (m, cells)."""
+        given = self._splines(fields)
+        return self._over(self.data.cells(self.basis.mesh, *_meshes(given)), integrand, given)
 
     def integrate_boundary(
-        self, integrand: Integrand, on: str | Sequence[Side] | None = None, **fields: Field
+        self, integrand: Integrand, on: Sides | None = None, **fields: Any
     ) -> Array:
         """The integral over each cell's part of the boundary, (cells,).
 
-        `on` is a boundary name, a list of sides, or None for the Neumann and Robin sides.
+        `on` is a boundary name, a list of them, or None for the Neumann and Robin sides.
         """
-        sides = self.data.natural_sides if on is None else on
-        sides = self.problem.domain.select(sides) if isinstance(sides, str) else sides
-        faces = self.data.faces(list(sides), self.basis.mesh, *_meshes(fields))
-        return self._over(faces, integrand, fields)
+        given = self._splines(fields)
+        sides = self.data.natural_sides if on is None else select_sides(self.problem.domain, on)
+        faces = self.data.faces(sides, self.basis.mesh, *_meshes(given))
+        return self._over(faces, integrand, given)
 
     def integrate_jumps(
-        self, integrand: Integrand, kinks_only: bool = False, **fields: Field
+        self, integrand: Integrand, kinks_only: bool = False, **fields: Any
     ) -> Array:
         """The integral over the faces between cells, half to each neighbour, (cells,).
 
-        `w.other` is the far side. `kinks_only` leaves out faces where the solution is C1.
+        `w.other` is the far side; either side may come first. `kinks_only` leaves out faces where
+        the solution is C1. No field may be on a finer mesh than the solution.
         """
-        total = np.zeros(len(self.basis.mesh))
-        for faces in interior_faces(self.basis.mesh, self.basis.degrees if kinks_only else None):
-            values = self._across(faces, integrand, fields)
-            for boxes in (faces.inside, faces.outside):
-                total += np.bincount(boxes.owner, values / 2, len(total))
-        return total
+        given, mesh = self._splines(fields), self.basis.mesh
+        if any(other.cut(b) is not b for other in _meshes(given) for b in mesh.region()):
+            raise InputError(
+                "integrate_jumps needs fields on the solution's mesh or a coarser one, but one "
+                "is on a finer mesh. Project it onto context.auxiliary_basis() first."
+            )
+        shares = []
+        for faces in interior_faces(mesh, self.basis.degrees if kinks_only else None):
+            half = self._across(faces, integrand, given) / 2
+            shares += [(faces.inside, half), (faces.outside, half)]
+        return self._per_cell(shares)
 
-    def project(self, function: Integrand, basis: Basis | None = None, **fields: Field) -> Field:
-        """The L2 projection of a scalar function of `w` onto `basis`, by default the solution's."""
-        basis = self.basis if basis is None else basis
-        region = self.data.cells(self.basis.mesh, basis.mesh, *_meshes(fields))
+    def project(self, function: Integrand, basis: Basis | None = None, **fields: Any) -> Any:
+        """The L2 projection of a function of `w` onto `basis`, by default the solution's.
 
-        def form(batch: Batch) -> Form:
-            values = _evaluate(function, self._parameters(batch, fields), batch)
-            return Form([("value", 1.0)], [("value", values)])
+        It is a `Field`, or a tuple of them if the function is vector-valued.
+        """
+        given, basis = self._splines(fields), self.basis if basis is None else basis
+        region = self.data.cells(self.basis.mesh, basis.mesh, *_meshes(given))
+        domain, points = self.problem.domain, max(self._points(given), basis.degree + 2)
 
-        points = max(self._points(fields), basis.degree + 2)
-        mass, load = assemble(self.problem.domain, basis.space, region, points, form)
-        return Field(basis, solve_mass(mass, load))
+        def local_loads(batch: Batch) -> tuple[Array, Array]:
+            [(block, start)] = basis.space.components(batch.patch)
+            [(derivative, [factor])] = batch.operator(basis.space, 0, "value").items()
+            values = _evaluate(function, self._parameters(batch, given), batch) * factor * batch.dx
+            parts = values.reshape(-1, *batch.shape)
+            moments = np.stack([batch.moments(block, {derivative: part}) for part in parts], -1)
+            rows = start + block.functions[batch.cells(block)].T
+            return rows.ravel(), moments.reshape(-1, *values.shape[:-2])
+
+        local = [loads for _, loads in walk(domain, region, points, local_loads, threads=False)]
+        load = np.zeros((basis.space.rows, *local[0][1].shape[1:]))
+        for rows, moments in local:
+            np.add.at(load, rows, moments)
+        if not np.isfinite(load).all():
+            raise InputError("The function to project is not finite at some quadrature point.")
+        mass, _ = assemble(domain, basis.space, region, points, lambda _: Form([("value", 1.0)]))
+        x = solve_mass(mass, basis.space.matrix.T @ load)
+        return Field(basis, x) if x.ndim == 1 else tuple(Field(basis, part) for part in x.T)
 
     @cached_property
     def diameters(self) -> Array:
         """The largest distance between two corners of each cell, (cells,)."""
-        ends = np.array([0.0, 1.0]), np.full(2, 0.5)
-        parts = walk(self.problem.domain, self.basis.mesh.region(), ends, _diameters)
-        return np.concatenate([values for _, values in parts])
+        return cell_diameters(self.problem.domain, self.basis.mesh)
 
-    def _points(self, fields: dict[str, Field]) -> int:
-        degree = max(field.basis.degree for field in (self.solution, *fields.values()))
+    def _splines(self, fields: dict[str, Any]) -> Given:
+        given: Given = {}
+        for name, field in fields.items():
+            if isinstance(field, np.ndarray) and field.ndim == 1:
+                field = Field(self.basis, field)
+            if isinstance(field, Field | Real):
+                given[name] = field.spline if isinstance(field, Field) else field
+            elif isinstance(field, tuple | list) and {type(part) for part in field} == {Field}:
+                given[name] = tuple(part.spline for part in field)
+            else:
+                raise InputError(
+                    f"The keyword {name} must be a Field, a tuple of them, coefficients in the "
+                    f"solution's basis or a number, but {field!r:.80} was given."
+                )
+        return given
+
+    def _points(self, given: Given) -> int:
+        degree = max((space.degree for space in _spaces(given)), default=0)
         return max(gauss_points(self.basis.space), degree + 2)
 
-    def _parameters(self, batch: Batch, fields: dict[str, Field], order: Any = slice(None)) -> Any:
+    def _parameters(self, batch: Batch, given: Given, **options: Any) -> Any:
         from igaframe.integration.parameters import Parameters  # imports scikit-fem
 
-        splines = {name: field.spline for name, field in {"u": self.solution, **fields}.items()}
-        return Parameters(self.problem, batch, splines, lambda: self.diameters, order)
+        problem = None if isinstance(self.problem, FormProblem) else self.problem
+        given = {"u": self.solution.spline, **given}
+        return Parameters(problem, batch, given, lambda: self.diameters, **options)
 
-    def _over(self, region: Region, integrand: Integrand, fields: dict[str, Field]) -> Array:
-        def work(batch: Batch) -> Array:
-            return batch.integral(_evaluate(integrand, self._parameters(batch, fields), batch))
-
-        total = np.zeros(len(self.basis.mesh))
-        for boxes, values in walk(self.problem.domain, region, self._points(fields), work):
-            np.add.at(total, boxes.owner, values)
+    def _per_cell(self, parts: list[tuple[Boxes, Array]]) -> Array:
+        total = np.zeros((*(parts[0][1].shape[:-1] if parts else ()), len(self.basis.mesh)))
+        for boxes, values in parts:
+            np.add.at(total.T, boxes.owner, values.T)
         return total
 
-    def _across(self, faces: Faces, integrand: Integrand, fields: dict[str, Field]) -> Array:
-        domain, count = self.problem.domain, len(faces.inside)
+    def _over(self, region: Region, integrand: Integrand, given: Given) -> Array:
+        def work(batch: Batch) -> Array:
+            return _integral(integrand, self._parameters(batch, given), batch)
+
+        points = self._points(given)
+        return self._per_cell(list(walk(self.problem.domain, region, points, work, threads=False)))
+
+    def _across(self, faces: Faces, integrand: Integrand, given: Given) -> Array:
+        domain, points = self.problem.domain, self._points(given)
 
         def work(numbered: Batch) -> Array:
-            inside, outside = (
-                boxes[numbered.boxes.owner] for boxes in (faces.inside, faces.outside)
-            )
+            inside, outside = (b[numbered.boxes.owner] for b in (faces.inside, faces.outside))
             near = Batch(domain, inside, numbered.rules)
-            far = Batch(domain, outside, rules_for(outside, gauss(self._points(fields))))
-            w = self._parameters(near, fields)
-            w.other = self._parameters(far, fields, faces.matching(far.point_shape))
-            return near.integral(_evaluate(integrand, w, near))
+            far = Batch(domain, outside, rules_for(outside, gauss(points)))
+            other = self._parameters(far, given, order=faces.matching(far.point_shape))
+            return _integral(integrand, self._parameters(near, given, other=other), near)
 
-        numbered = [replace(faces.inside, owner=np.arange(count))]
-        return np.concatenate([v for _, v in walk(domain, numbered, self._points(fields), work)])
+        numbered = [replace(faces.inside, owner=np.arange(len(faces.inside)))]
+        parts = walk(domain, numbered, points, work, threads=False)
+        return np.concatenate([values for _, values in parts], axis=-1)
 
 
-def _meshes(fields: dict[str, Field]) -> list[Mesh]:
-    return [field.basis.mesh for field in fields.values()]
+def _spaces(given: Given) -> list[Space]:
+    each = (part for v in given.values() for part in (v if isinstance(v, tuple) else [v]))
+    return [part.space for part in each if isinstance(part, Spline)]
+
+
+def _meshes(given: Given) -> list[Mesh]:
+    return list(dict.fromkeys(space.mesh for space in _spaces(given)))
 
 
 def _evaluate(integrand: Integrand, w: Any, batch: Batch) -> Array:
-    """The integrand's values in the batch's order of axes, (points, cells)."""
-    values = np.asarray(getattr(integrand, "form", integrand)(w), dtype=float)
-    if values.ndim > 2:
+    """The integrand's values in the batch's order of axes, ([m,] points, cells)."""
+    returned = getattr(integrand, "form", integrand)(w)
+    values, shape = np.asarray(returned), batch.shape[::-1]
+    fits = values.ndim in (2, 3) and all(m in (1, n) for m, n in zip(values.shape[-2:], shape))
+    if values.dtype.kind not in "fiub" or not (fits or values.ndim == 0):
         raise InputError(
-            f"An integrand must give one number per cell and point, but gave shape {values.shape}."
+            f"An integrand must give a real number or vector per cell and point, here of shape "
+            f"{shape}, but gave shape {values.shape} of type {values.dtype}."
         )
-    return np.broadcast_to(values, batch.shape[::-1]).T
+    return np.broadcast_to(values, (*values.shape[:-2], *shape)).swapaxes(-1, -2)
 
 
-def _diameters(corners: Batch) -> Array:
-    first, second = np.triu_indices(corners.shape[0], 1)
-    return np.sqrt(((corners.x[:, first] - corners.x[:, second]) ** 2).sum(axis=0).max(axis=0))
+def _integral(integrand: Integrand, w: Any, batch: Batch) -> Array:
+    return np.einsum("...qn,qn->...n", _evaluate(integrand, w, batch), batch.dx)

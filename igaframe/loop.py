@@ -15,6 +15,7 @@ from igaframe.basis import Basis
 from igaframe.context import Context
 from igaframe.errors import InputError, PluginError
 from igaframe.field import Field
+from igaframe.forms import FormProblem
 from igaframe.galerkin import solve_galerkin
 from igaframe.integration import Resolution
 from igaframe.integration.maps import coarsest_grid
@@ -73,6 +74,8 @@ class Run:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"A run needs a Problem, but got a {type(problem).__name__}.")
+        if isinstance(problem, FormProblem) and solver is not None:
+            raise InputError("A FormProblem takes no solver: its system may be unsymmetric.")
         self.problem = problem
         self._progress = Progress(progress)
         self._folder = Folder.claim(out, resume, overwrite)
@@ -157,7 +160,10 @@ class Run:
         if self.steps and self.basis.dofs > 2000:
             guess = self.steps[-1].solution.refined(self.basis).coefficients
             tolerance = ALGEBRAIC_SHARE * self.steps[-1].lower
-        solved = solve_galerkin(self._data, self.basis.space, self.solver, guess, tolerance)
+        if isinstance(self.problem, FormProblem):
+            solved = self.problem.solve_in(self.basis)
+        else:
+            solved = solve_galerkin(self._data, self.basis.space, self.solver, guess, tolerance)
         middle = time.perf_counter()
         solution = Field(self.basis, solved.spline.coefficients)
         step = judge(Context(self._data, solution, self.steps, self.memory), self.estimators)
@@ -278,7 +284,7 @@ def require_same_domain(problem: Problem, basis: Basis) -> None:
         return
     alike = len(ours.patches) == len(theirs.patches) and ours.interfaces == theirs.interfaces
     for a, b in zip(ours.patches, theirs.patches):
-        arrays = zip((a.points, a.weights, *a.knots), (b.points, b.weights, *b.knots))
+        arrays: Any = zip((a.points, a.weights, *a.knots), (b.points, b.weights, *b.knots))
         alike = alike and all(np.array_equal(x, y) for x, y in arrays)
     if not alike:
         raise InputError("The basis is on another domain than the problem. Use problem.domain.")

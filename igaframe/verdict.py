@@ -2,21 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
 
 from igaframe import registry
+from igaframe.arrays import Array
 from igaframe.context import Context
 from igaframe.errors import InputError, PluginError
+from igaframe.forms import FormProblem
+from igaframe.integration import Batch, walk
 from igaframe.interfaces import Estimate, Estimator
 from igaframe.registry import Origin
 from igaframe.results import Step
+from igaframe.splines import Spline
+
+JUMP = 1e-12  # of the largest coefficient: what rounding leaves of a continuous function's jumps
 
 
 def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     """The step with the best bound of each kind. No estimator is known by name."""
     estimates, origins = {}, {}
+    if isinstance(context.problem, FormProblem):
+        _refuse_built_ins(estimators)
     for estimator in estimators:
         origin = registry.describe(estimator)
         names = (origin.name + (f"_{i}" if i > 1 else "") for i in range(1, len(estimators) + 1))
@@ -35,7 +44,9 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
         [*problem.domain.caveats, *problem.caveats],
         [*problem.domain.assumptions],
     )
-    if not uppers:
+    if uppers or lowers:
+        caveats += _doubts_about_basis(context)
+    if not uppers and not isinstance(problem, FormProblem):
         caveats.append("No estimator gives an upper bound. Add the estimator 'majorant'.")
     for name in uppers + lowers:
         caveats += estimates[name].caveats
@@ -66,6 +77,41 @@ def label(origin: Origin) -> str:
     return f"{origin.name!r} from plugin {origin.plugin!r}{version}"
 
 
+def _refuse_built_ins(estimators: Sequence[Estimator]) -> None:
+    for origin, cls in registry.offered("estimator", builtin=True).items():
+        if any(isinstance(estimator, cls) for estimator in estimators):
+            raise InputError(
+                f"The estimator {origin.name!r} is made for -div(A grad u) + c u = f, and says "
+                "nothing about a problem stated by forms. Give your own: estimators=[Mine()]."
+            )
+
+
+def _doubts_about_basis(context: Context) -> list[str]:
+    """The bounds need a continuous solution. A built-in basis gives one; others are checked."""
+    origin = registry.describe(context.basis)
+    if origin.builtin or _is_continuous(context):
+        return []
+    return [f"The solution in the basis {label(origin)} is not continuous, as the bounds need."]
+
+
+def _is_continuous(context: Context) -> bool:
+    """A jump is a polynomial on each face, so it vanishes if it does at the Gauss points."""
+    basis, v = context.basis, context.solution.spline
+    allowed = JUMP * np.abs(v.local).max()
+    if v.space.mesh is not basis.mesh:
+        return False
+    for side, directions in basis.domain.collapsed.items():
+        faces = [basis.mesh.side(*side)]
+        for _, values in walk(basis.domain, faces, 2 * basis.degree + 2, partial(_on_grid, v)):
+            if np.ptp(values, axis=tuple(directions)).max() > allowed:
+                return False
+    return not context.integrate_jumps(lambda w: np.abs(w.u - w.other.u) > allowed).any()
+
+
+def _on_grid(v: Spline, batch: Batch) -> Array:
+    return batch.apply("value", v).reshape(*batch.point_shape, -1)
+
+
 def _contradictions(context: Context, lower: float, upper: float) -> list[str]:
     if not lower <= upper < np.inf:
         return [f"The bounds {lower:.4g} and {upper:.4g} enclose nothing, so a hypothesis fails."]
@@ -86,7 +132,7 @@ def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:
     try:
         estimate = estimator.estimate(context)
     except Exception as error:
-        if origin.builtin or isinstance(error, InputError):
+        if origin.builtin:
             raise
         raise PluginError(f"{who} failed: {type(error).__name__}: {error}") from error
     if not isinstance(estimate, Estimate):
@@ -95,16 +141,24 @@ def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:
         raise PluginError(f"{who} gave bound={estimate.bound!r}; use 'upper', 'lower' or None.")
     if not (isinstance(estimate.value, Real) and float(estimate.value) >= 0):
         raise PluginError(f"{who} gave the value {estimate.value!r:.80}; it must be at least 0.")
-    indicators, cells = estimate.indicators, len(context.basis.mesh)
+    for name, texts in ("caveats", estimate.caveats), ("assumptions", estimate.assumptions):
+        if not isinstance(texts, tuple | list) or not all(isinstance(t, str) for t in texts):
+            raise PluginError(f"{who} gave {name}={texts!r:.80}; give a tuple of sentences.")
+    indicators = estimate.indicators
     if indicators is not None:
-        indicators = np.asarray(indicators, dtype=float)
-        if indicators.shape != (cells,):
-            raise PluginError(
-                f"{who} gave indicators of shape {indicators.shape}, but there are {cells} cells."
-            )
-        if len(bad := np.flatnonzero(~(np.isfinite(indicators) & (indicators >= 0)))):
-            raise PluginError(
-                f"{who} gave the indicator {indicators[bad[0]]} for cell {bad[0]}. Indicators are "
-                "squares: never negative, NaN or infinite."
-            )
+        indicators = _checked_indicators(who, np.array(indicators), len(context.basis.mesh))
     return replace(estimate, value=float(estimate.value), indicators=indicators)
+
+
+def _checked_indicators(who: str, indicators: Array, cells: int) -> Array:
+    if indicators.shape != (cells,) or indicators.dtype.kind not in "fiub":
+        raise PluginError(
+            f"{who} gave indicators of shape {indicators.shape} and type {indicators.dtype}, but "
+            f"there are {cells} cells, each of which needs one real number."
+        )
+    if len(bad := np.flatnonzero(~(np.isfinite(indicators) & (indicators >= 0)))):
+        raise PluginError(
+            f"{who} gave the indicator {indicators[bad[0]]} for cell {bad[0]}. Indicators are "
+            "squares: never negative, NaN or infinite."
+        )
+    return np.asarray(indicators, dtype=float)

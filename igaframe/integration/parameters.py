@@ -1,6 +1,7 @@
 """The `w` that integrands receive: scikit-fem's form parameters, computed when first read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,79 +14,124 @@ from igaframe.integration.batch import Batch
 from igaframe.problem import Problem
 from igaframe.splines import Spline
 
+Given = Spline | tuple[Spline, ...] | float  # a scalar field, the components of one, or a number
+
 
 class _Sampled(DiscreteField):
     """A field whose Hessian costs nothing unless it is read."""
 
-    compute_hessian: Callable[[], Array]
+    compute_hessian: Callable[[], Array] | None = None
+
+    def __array_finalize__(self, _: object) -> None:
+        """A transposed or reshaped field has no derivatives."""
+        self.grad = self.div = self.curl = None
+        self.grad3 = self.grad4 = self.grad5 = self.grad6 = None
 
     @property
-    def hess(self) -> Array:
-        return self.compute_hessian()
+    def hess(self) -> Array | None:
+        return self.compute_hessian() if self.compute_hessian else None
 
     @hess.setter
     def hess(self, _: object) -> None:
         """scikit-fem assigns every attribute when it makes a field."""
 
 
-class Parameters:
+def discrete_field(value: Array, gradient: Array, hessian: Callable[[], Array]) -> DiscreteField:
+    """A scikit-fem field that calls `hessian` when `.hess` is first read."""
+    field = _Sampled(value, gradient)
+    field.compute_hessian = cache(hessian)
+    return field
+
+
+class Parameters(Mapping[str, Any]):
     """Read as `w.name` or `w["name"]`. Arrays end in the axes (cells, points), as in scikit-fem.
 
-    `x` position, `h` cell diameter, `u` and the other named fields (with `.grad` and `.hess`), `f`
-    source, `c` reaction, `A` diffusion as a matrix, `divA` its divergence. On faces `n` is the
-    outward normal. On the boundary `g` is the condition's value and `alpha` its Robin coefficient.
-    Between cells `other` is the same from the far side, and has the opposite normal.
+    `x` position, `h` cell diameter, `u` and the other named fields (with `.grad` and `.hess`). On
+    faces `n` is the outward normal. Between cells `other` is the same from the far side, and has
+    the opposite normal.
+
+    With a `problem`: `f` source, `c` reaction, `A` diffusion as a matrix, `divA` its divergence.
+    On the boundary `g` is the condition's value and `alpha` its Robin coefficient.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | None,
         batch: Batch,
-        fields: Mapping[str, Spline],
+        given: Mapping[str, Given],
         diameters: Callable[[], Array],
         order: Array | slice = slice(None),
+        other: "Parameters | None" = None,
     ) -> None:
         self._batch, self._order = batch, order
-        material, dim = problem.materials[batch.patch], batch.dim
-
-        def diffusion() -> Array:
-            values = material.diffusion(batch.x)
-            return np.eye(dim)[..., None, None] * values if material.diffusion.isotropic else values
-
-        plain: dict[str, Callable[[], Array]] = {
+        self._plain: dict[str, Callable[[], Array]] = {
             "x": lambda: batch.x,
             "h": lambda: np.broadcast_to(diameters()[batch.boxes.owner], batch.shape),
-            "f": lambda: material.source(batch.x),
-            "c": lambda: material.reaction(batch.x),
-            "A": diffusion,
-            "divA": lambda: material.diffusion.divergence(batch.x),
+            **({} if batch.boxes.face is None else {"n": lambda: batch.normal}),
+            **({} if problem is None else _data(problem, batch)),
         }
-        if batch.boxes.face is not None:
-            plain["n"] = lambda: batch.normal
-            condition = problem.conditions.get(Side(batch.patch, batch.boxes.face))
-            if condition and not batch.width[batch.boxes.face // 2].any():
-                plain["g"] = lambda: condition.value(batch.x, batch.normal)
-                plain["alpha"] = lambda: condition.alpha(batch.x)
-        self._plain, self._fields = plain, fields
+        self._given = given
+        self._known: dict[str, Any] = {} if other is None else {"other": other}
 
-    def _turned(self, values: Array) -> Array:
-        return values[..., self._order, :].swapaxes(-1, -2)
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self._given, **self._plain, **self._known})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._known:
+            if name in self._given:
+                self._known[name] = self._sample(self._given[name])
+            elif name in self._plain:
+                self._known[name] = DiscreteField(self._turned(self._plain[name]()))
+            else:
+                raise KeyError(unknown_name("form parameter", name, self))
+        return self._known[name]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name in self._fields:
-            spline = self._fields[name]
-            value, gradient = self._batch.value_and_gradient(spline)
-            found = _Sampled(self._turned(value), self._turned(gradient))
-            found.compute_hessian = lambda: self._turned(self._batch.hessian(spline))
-        elif name in self._plain:
-            found = DiscreteField(self._turned(self._plain[name]()))
-        else:
-            known = [*self._fields, *self._plain]
-            raise AttributeError(unknown_name("form parameter", name, known))
-        setattr(self, name, found)
-        return found
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
 
-    def __getitem__(self, name: str) -> Any:
-        return getattr(self, name)
+    def _turned(self, values: Array) -> Array:
+        return values[..., self._order, :].swapaxes(-1, -2)
+
+    def _sample(self, given: Given) -> Any:
+        if not isinstance(given, Spline | tuple):
+            return given
+        batch, splines = self._batch, given if isinstance(given, tuple) else (given,)
+
+        def joined(parts: Any) -> Array:
+            return self._turned(np.stack(parts) if isinstance(given, tuple) else parts[0])
+
+        values, gradients = zip(*map(batch.value_and_gradient, splines))
+        return discrete_field(
+            joined(values), joined(gradients), lambda: joined([batch.hessian(s) for s in splines])
+        )
+
+
+def _data(problem: Problem, batch: Batch) -> dict[str, Callable[[], Array]]:
+    material, face = problem.materials[batch.patch], batch.boxes.face
+
+    def diffusion() -> Array:
+        values = material.diffusion(batch.x)
+        identity = np.eye(batch.dim)[..., None, None]
+        return identity * values if material.diffusion.isotropic else values
+
+    data: dict[str, Callable[[], Array]] = {
+        "f": lambda: material.source(batch.x),
+        "c": lambda: material.reaction(batch.x),
+        "A": diffusion,
+        "divA": lambda: material.diffusion.divergence(batch.x),
+    }
+    # Faces between cells come as whole cells with a side; those on the boundary are flat.
+    if face is not None and not batch.width[face // 2].any():
+        condition = problem.conditions.get(Side(batch.patch, face))
+        if condition:
+            data["g"] = lambda: condition.value(batch.x, batch.normal)
+            data["alpha"] = lambda: condition.alpha(batch.x)
+    return data

@@ -28,8 +28,15 @@ def prolongation(coarse: Space, fine: Space) -> sparse.csr_array:
         local = local @ coarse.extraction
 
     own = fine.matrix[anchors]
-    if own.nnz == fine.size:
-        return sparse.csr_array(sparse.diags_array(1 / own.diagonal()) @ local)
+    if own.diagonal().all():
+        # Without truncation, a function also holds anchors of finer levels: one term per level.
+        scale = sparse.diags_array(1 / own.diagonal())
+        inherited = scale @ (sparse.diags_array(own.diagonal()) - own)
+        total = term = scale @ local
+        for _ in range(fine.mesh.levels):
+            if not (term := inherited @ term).nnz:
+                return sparse.csr_array(total)
+            total = total + term
     return sparse.csr_array(spsolve(own.tocsc(), local.tocsc()))
 
 

@@ -1,0 +1,18 @@
+"""Conformance checks, one per interface, for a plugin's own tests.
+
+Each takes what a run takes, an object, a registered name or a dict with "name" and options, and
+raises an `AssertionError` that says which promise was broken, and on what.
+"""
+
+from igaframe.testing.bases import check_basis, check_refiner
+from igaframe.testing.estimators import check_estimator
+from igaframe.testing.stages import check_format, check_marker, check_solver
+
+__all__ = [
+    "check_basis",
+    "check_estimator",
+    "check_format",
+    "check_marker",
+    "check_refiner",
+    "check_solver",
+]

@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.context import Context, _evaluate
+from igaframe.context import Context
 from igaframe.errors import InputError, place
 from igaframe.field import Field
+from igaframe.forms import FormProblem
 from igaframe.geometry import Side
 from igaframe.integration import Accuracy, Batch, Data, integrate_checked, walk
 from igaframe.loop import require_same_domain, resolve
@@ -32,10 +34,9 @@ def integral(
     context = _context(problem, field)
     if isinstance(integrand, str) and integrand.strip() == "u":
         return _integrate(context, lambda batch: batch.apply("value", field.spline), on)
-    if callable(integrand) and not hasattr(integrand, "is_Atom") or hasattr(integrand, "form"):
-        return _integrate(
-            context, lambda b: _evaluate(integrand, context._parameters(b, {}), b), on
-        )
+    is_sympy = hasattr(integrand, "is_Atom")
+    if hasattr(integrand, "form") or (callable(integrand) and not is_sympy):
+        return _integrate(context, partial(_form_values, context, integrand), on)
     try:
         formula = Function(integrand, "integrand")
     except InputError as error:
@@ -56,6 +57,11 @@ def boundary_flux(problem: Problem, field: Field, on: Names) -> float:
         flux = Data(problem, batch).flux(batch.apply("grad", field.spline))
         return (flux * batch.normal).sum(axis=0)
 
+    if isinstance(problem, FormProblem):
+        raise InputError(
+            "A problem given by forms does not say what its flux is. Pass that to `integral` as a "
+            "function of w, such as lambda w: (w.u.grad * w.n).sum(axis=0)."
+        )
     _sides(problem, on)  # None would mean the domain
     return _integrate(_context(problem, field), normal_flux, on)
 
@@ -77,24 +83,40 @@ def _sides(problem: Problem, on: Any) -> list[Side]:
     return list(dict.fromkeys(side for name in names for side in problem.domain.select(name)))
 
 
+def _form_values(context: Context, integrand: Any, batch: Batch) -> Array:
+    """A function of `w` at the points of a batch, (q, n)."""
+    from igaframe.integration.parameters import Parameters  # imports scikit-fem
+
+    problem = None if isinstance(context.problem, FormProblem) else context.problem
+    w = Parameters(problem, batch, {"u": context.solution.spline}, lambda: context.diameters)
+    values = np.asarray(getattr(integrand, "form", integrand)(w))
+    if values.dtype.kind not in "fiub" or values.shape not in ((), batch.shape[::-1]):
+        raise InputError(
+            f"The integrand must give one number per cell and point, here {batch.shape[::-1]}, "
+            f"but gave shape {values.shape} of type {values.dtype}."
+        )
+    return values.T.astype(float)
+
+
 def _integrate(context: Context, values: Callable[[Batch], Array], on: Names | None) -> float:
     """Subdivide until two rules agree, and warn if they never do."""
     data, mesh, problem = context.data, context.basis.mesh, context.problem
     region = data.cells(mesh) if on is None else data.faces(_sides(problem, on), mesh)
 
-    def work(batch: Batch) -> Array:
+    def finite(batch: Batch) -> Array:
         found = np.broadcast_to(values(batch), batch.shape)
         if not np.isfinite(found).all():
             at = place(batch.x[:, ~np.isfinite(found)][:, 0])
             raise InputError(f"The integrand must be finite, but is not at {at}.")
-        return np.array([batch.integral(found), batch.integral(np.abs(found))])
+        return found
 
     # Parts of opposite sign may cancel, so the tolerance refers to the absolute value.
     points = context.basis.degree + 3
-    size = sum(float(part[1].sum()) for _, part in walk(problem.domain, region, points, work))
+    sizes = walk(problem.domain, region, points, lambda b: b.integral(np.abs(finite(b))).sum())
+    size = sum(float(part) for _, part in sizes)
     accuracy = Accuracy(points, 0.0, RTOL * size)
     found = integrate_checked(
-        problem.domain, region, lambda b: work(b)[:1], (1, len(mesh)), accuracy
+        problem.domain, region, lambda b: b.integral(finite(b))[None], (1, len(mesh)), accuracy
     )
     if found.doubt[0] > DOUBTFUL * size:
         warnings.warn(

@@ -74,7 +74,7 @@ def vtk_order(shape: tuple[int, ...], mirrored: bool = False) -> Array:
     number = np.arange(np.prod(shape)).reshape(shape)[:: -1 if mirrored else 1]
     inner = slice(1, -1)
     corners = [(0, 0), (-1, 0), (-1, -1), (0, -1)]
-    edges = [(inner, 0), (-1, inner), (inner, -1), (0, inner)]
+    edges: list[tuple[int | slice, ...]] = [(inner, 0), (-1, inner), (inner, -1), (0, inner)]
     parts: list[tuple[int | slice, ...]] = [*corners, *edges]
     if len(shape) == 3:
         parts = [

@@ -7,6 +7,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.field import Field
+from igaframe.forms import FormProblem
 from igaframe.geometry import bernstein
 from igaframe.integration import Batch, Data, walk
 from igaframe.integration.sampling import gauss
@@ -63,16 +64,14 @@ def _bezier_batches(problem: Problem, field: Field, degrees: Array) -> Iterator[
 def _nets(problem: Problem, field: Field, batch: Batch) -> dict[str, Array]:
     nets = Nets(batch)
     values, gradient = batch.value_and_gradient(field.spline)
-    derived = _derived(problem, batch, values, gradient)
-    vector = (batch.dim, *batch.shape)
     found = {
-        "x": nets.points.reshape(vector),
+        "x": nets.points.reshape(batch.dim, *batch.shape),
         "u": nets.exact(field).reshape(batch.shape),
-        "flux": np.array([nets.interpolated(c) for c in derived["flux"]]).reshape(vector),
         "RationalWeights": nets.weights.reshape(batch.shape),
     }
-    if "error" in derived:
-        found["error"] = nets.interpolated(derived["error"]).reshape(batch.shape)
+    for name, samples in _derived(problem, batch, values, gradient).items():
+        components = [nets.interpolated(c) for c in samples.reshape(-1, *batch.shape)]
+        found[name] = np.reshape(components, samples.shape)
     return found
 
 
@@ -103,7 +102,10 @@ def linear_grid(problem: Problem, step: Step) -> Grid:
 
 
 def _derived(problem: Problem, batch: Batch, values: Array, gradient: Array) -> dict[str, Array]:
-    derived = {"flux": Data(problem, batch).flux(gradient)}
+    if isinstance(problem, FormProblem):  # its forms do not say what the flux is
+        derived = {"gradient": gradient}
+    else:
+        derived = {"flux": Data(problem, batch).flux(gradient)}
     exact = problem.materials[batch.patch].exact
     if problem.has_exact and exact is not None:
         derived["error"] = exact(batch.x) - values

@@ -62,7 +62,7 @@ def _add(plotter: Any, layer: dict[str, Any]) -> None:
     import pyvista
 
     kinds = {2: pyvista.CellType.LINE, 4: pyvista.CellType.QUAD, 8: pyvista.CellType.HEXAHEDRON}
-    mesh = pyvista.UnstructuredGrid(
+    mesh: Any = pyvista.UnstructuredGrid(
         {kinds[layer["cells"].shape[1]]: layer["cells"]}, layer["points"]
     )
     style = dict(layer["style"])
@@ -77,14 +77,14 @@ def _add(plotter: Any, layer: dict[str, Any]) -> None:
         if (part := mesh.slice(normal, layer["slices"])).n_cells:
             plotter.add_mesh(part, **style)
             if (seam := part.slice(next_normal, layer["slices"])).n_cells:
-                plotter.add_mesh(seam, color="white", line_width=3, lighting=False)
+                plotter.add_mesh(seam.tube(radius=0.003), color="white", lighting=False)
 
 
 def _child() -> None:
     import pyvista
 
     layers, frame = pickle.load(sys.stdin.buffer)
-    plotter = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
+    plotter: Any = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
     plotter.background_color = "white"
     plotter.disable_anti_aliasing()
     for layer in layers:

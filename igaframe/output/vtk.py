@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import pyvista
 
 # meshio's formats that hold quadrilaterals and hexahedra with their data, in one file.
-SAMPLED_FORMATS = {
-    ".vtk": ("vtk", {}),
+SAMPLED_FORMATS: dict[str, tuple[str, dict[str, Any]]] = {
+    ".vtk": ("vtk42", {}),  # VTK cannot read the integer data in meshio's version 5.1
     ".msh": ("gmsh22", {"binary": True}),
     ".xdmf": ("xdmf", {"data_format": "XML"}),
     ".xmf": ("xdmf", {"data_format": "XML"}),

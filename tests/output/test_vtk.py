@@ -5,9 +5,11 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
+from skfem.models.poisson import laplace
 from vtkmodules.vtkCommonCore import reference
 
 import igaframe as iga
+from igaframe.forms import FormProblem
 from igaframe.output import vtk
 from igaframe_plugins import NURBS, THB, BSpline
 
@@ -172,3 +174,15 @@ def test_unknown_extension(tmp_path):
     with pytest.raises(iga.InputError, match=r"Did you mean '\.vtu'"):
         vtk.write_step(*quadratic_run(), tmp_path / "step.vtuu")
     assert not list(tmp_path.iterdir())
+
+
+def test_vtk_itself_reads_the_legacy_format(tmp_path):
+    vtk.write_step(*quadratic_run(), tmp_path / "step.vtk")
+    assert set(pyvista.read(tmp_path / "step.vtk").cell_data["patch"]) == {0, 1, 2}
+
+
+def test_a_problem_given_by_forms_has_a_gradient_but_no_flux():
+    problem, step = quadratic_run()
+    x, data = inside(vtk.to_pyvista(FormProblem(problem.domain, [laplace]), step), 0, [0.2, 0.7])
+    assert "flux" not in data
+    assert data["gradient"] == pytest.approx([2 * x[0] + x[1], x[0], 0], abs=1e-9)

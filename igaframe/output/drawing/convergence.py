@@ -1,6 +1,7 @@
 """The bounds against the number of unknowns."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -58,11 +59,13 @@ def _bounds(axes: Axes, dofs: Array, lower: Array, upper: Array, guaranteed: Arr
     for name, values, marker in ("upper", upper, "v"), ("lower", lower, "^"):
         if np.isfinite(values).any():
             label = f"{name} bound" if guaranteed.any() else f"{name} estimate, not guaranteed"
-            style = {"ms": 5, "markevery": guaranteed.tolist()} if guaranteed.any() else {"ms": 0}
+            style: dict[str, Any] = (
+                {"ms": 5, "markevery": guaranteed.tolist()} if guaranteed.any() else {"ms": 0}
+            )
             axes.plot(dofs, values, marker + "-", color=color, lw=1.2, label=label, **style)
     doubted = np.r_[upper[~guaranteed], lower[~guaranteed]]
     if np.isfinite(doubted).any():
-        label = "not guaranteed" if guaranteed.any() else None
+        label = "not guaranteed" if guaranteed.any() else "_nolegend_"
         axes.plot(np.tile(dofs[~guaranteed], 2), doubted, "o", color=INK, mfc="w", label=label)
 
 

@@ -48,7 +48,8 @@ def linear_cells(lattices: Sequence[Array], dim: int) -> tuple[Array, Array]:
         number = start + np.arange(lattice[..., 0].size).reshape(-1, *shape)
         corners = np.arange(np.prod(shape)).reshape(shape)[(slice(2),) * dim].ravel()
         corners = corners[vtk_order((2,) * dim)] if dim > 1 else corners
-        cells.append(number[(..., *(slice(-1),) * dim)].reshape(-1, 1) + corners)
+        first_corners = number[(slice(None),) + (slice(-1),) * dim]
+        cells.append(first_corners.reshape(-1, 1) + corners)
         points.append(lattice.reshape(-1, lattice.shape[-1]))
         start += number.size
     return np.concatenate(points), np.concatenate(cells)

@@ -105,11 +105,11 @@ def _planar(
     outlines = outlines_of(sheets_on(patches, tiles, parts_per_edge(patches, len(colors))))
     figure, axes = plane("", outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1)))
     raster = len(colors) > 3000
-    cells = PolyCollection(outlines, facecolors=colors, antialiaseds=False, rasterized=raster)
+    cells = PolyCollection(list(outlines), facecolors=colors, antialiaseds=False, rasterized=raster)
     axes.add_collection(cells)
     if not merged:
         widths = 0.5 * _line_weights(outlines) ** 0.7
-        edges = LineCollection(outlines, colors=INK, linewidths=widths, rasterized=raster)
+        edges = LineCollection(list(outlines), colors=INK, linewidths=widths, rasterized=raster)
         axes.add_collection(edges)
     axes.add_collection(LineCollection(lattices.edges(patches), colors=INK, linewidths=1.1))
     if numbered:
@@ -136,7 +136,7 @@ def _solid(
     faces = scene.layer(sheets, 2, rgb=True)
     faces["values"] = np.repeat(np.uint8(255 * colors), parts**2, axis=0)
     outlines = outlines_of(sheets)
-    outlines = outlines[_line_weights(outlines) > 0.2]
+    outlines = outlines[_line_weights(outlines) > 0.8]
     layers = [faces, scene.lines(lattices.edges(patches), 2)]
     if not merged and len(outlines):
         layers.append(scene.lines([outlines], 1))

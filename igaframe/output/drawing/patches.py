@@ -35,37 +35,49 @@ def _label(side: Side, names: list[str], separator: str) -> str:
     return f"{side}{separator[-1]}{listed}".rstrip()
 
 
-def _type_size(labels: int) -> float:
-    return float(np.clip(45 / labels**0.5, 4.5, 9))
-
-
 def _planar(domain: Domain, heading: str, names: dict[Side, list[str]]) -> Picture:
     low, high = domain.bounds
-    margin = 0.06 * np.minimum((high - low).max(), 5 * (high - low))
-    figure, axes = plane(heading, low - margin, high + margin, width=8)
+    margin = 0.04 * np.minimum((high - low).max(), 5 * (high - low))
+    width = float(np.clip(6 * (high - low)[0] / (high - low)[1], 8, 14))
+    figure, axes = plane(heading, low - margin, high + margin, width)
+    points_per_unit = 72 * ((figure.get_size_inches() - 1.2) / (high - low + 2 * margin)).min()
     parts = int(np.clip(4000 // len(domain.patches), 4, 96))
     rims = [[lattices.on_side(p, side, parts).T for side in range(4)] for p in domain.patches]
     outlines = [np.vstack([r[2], r[1], r[3][::-1], r[0][::-1]]) for r in rims]
     fills = FILLS[np.arange(len(rims)) % len(FILLS)]
     axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors="#8a9098", lw=0.7))
-    strokes = {name: STROKES[i % len(STROKES)] for i, name in enumerate(domain.boundaries)}
-    colors = [strokes[own[0]] if own else INK for own in names.values()]
-    curves = [rims[side.patch][side.side] for side in names]
-    axes.add_collection(LineCollection(curves, colors=colors, linewidths=2.2))
-    size = _type_size(len(names))
+    steps = [[np.linalg.norm(np.diff(side, axis=0), axis=1).sum() for side in r] for r in rims]
+    lengths = points_per_unit * np.array(steps)
     for number, patch in enumerate(domain.patches[:MOST_LABELS]):
         x, y = patch.evaluate(np.full((2, 1), 0.5))[0][:, 0]
-        axes.text(x, y, str(number), size=1.6 * size, weight="bold", color=INK, **CENTRED)
-    for (side, own), color in list(zip(names.items(), colors))[:MOST_LABELS]:
-        _name_side(axes, domain, side, _label(side, own, ", "), size=size, color=color)
-    listed = [n for n, sides in domain.boundaries.items() if any(names[s][0] == n for s in sides)]
-    if listed and len(names) > 24:
-        listed = listed[:MOST_NAMES]
-        handles = [Line2D([], [], color=strokes[name], lw=2.2) for name in listed]
-        legend = axes.legend(handles, map(shortened, listed), loc=(1.01, 0), frameon=False)
-        for text in legend.get_texts():
-            text.set(**TEXT)
+        size = np.clip(np.sort(lengths[number])[1] / 4, 5, 14)
+        axes.text(x, y, str(number), size=size, weight="bold", color=INK, **CENTRED)
+    _mark_sides(axes, domain, names, rims, lengths)
     return figure
+
+
+def _mark_sides(
+    axes: Axes, domain: Domain, names: dict[Side, list[str]], rims: list[Any], lengths: Array
+) -> None:
+    """Sides with the same names share a colour. Names that do not fit go into a legend."""
+    groups = dict.fromkeys(tuple(own) for own in names.values() if own)
+    strokes = {own: STROKES[i % len(STROKES)] for i, own in enumerate(groups)}
+    colors = [strokes.get(tuple(own), INK) for own in names.values()]
+    curves = [rims[side.patch][side.side] for side in names]
+    axes.add_collection(LineCollection(curves, colors=colors, linewidths=2.2))
+    labels = {side: _label(side, own, ", ") for side, own in names.items()}
+    crowded = any(lengths[side] < 7 * len(label) for side, label in labels.items())
+    for side, color in list(zip(names, colors))[:MOST_LABELS]:
+        size = np.clip(lengths[side] / 6, 5, 9)
+        text = str(side) if crowded else labels[side]
+        _name_side(axes, domain, side, text, size=size, color=color)
+    if crowded and groups:
+        listed = list(groups)[:MOST_NAMES]
+        handles = [Line2D([], [], color=strokes[own], lw=2.2) for own in listed]
+        texts = [", ".join(map(shortened, own[:3])) for own in listed]
+        legend = axes.legend(handles, [""] * len(listed), loc=(1.01, 0), frameon=False)
+        for entry, text in zip(legend.get_texts(), texts):  # a legend would drop "_name"
+            entry.set(text=text, **TEXT)
 
 
 def _name_side(axes: Axes, domain: Domain, side: Side, text: str, **style: Any) -> None:
@@ -94,7 +106,7 @@ def _solid(domain: Domain, heading: str, names: dict[Side, list[str]]) -> Pictur
     fills = FILLS[[side.patch % len(FILLS) for side in names]]
     faces["values"] = np.repeat(np.uint8(255 * fills**1.5), counts, axis=0)
     layers = [faces, scene.lines(lattices.edges(domain.patches), 2.5)]
-    figure, size = canvas(heading, 11, 5.8), _type_size(len(names))
+    figure, size = canvas(heading, 11, 5.8), np.clip(45 / len(names) ** 0.5, 4.5, 9)
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
     for axes, sign in zip(figure.subplots(1, 2), (1, -1)):
         view = scene.View.of(layers, scene.frame(sign * np.array(scene.VIEW)))

@@ -14,7 +14,9 @@ from igaframe.errors import InputError, whole_number
 from igaframe.geometry import Domain
 from igaframe.integration import Form, assemble
 from igaframe.integration.maps import balanced_parts, base_grid, shared_per_direction
-from igaframe.splines import SMOOTH, Boxes, Cells, Mesh, Space
+from igaframe.splines import SMOOTH, Boxes, Cells, Grid, Mesh, Space
+from igaframe.splines.grid import SAME_BREAK
+from igaframe.splines.knots import KnotLine
 
 MOST_DEGREE = 20
 MOST_CELLS = 50_000_000
@@ -42,7 +44,8 @@ class Basis(ABC):
     ) -> None:
         if not isinstance(domain, Domain):
             raise InputError(
-                f"A basis needs a Domain, such as problem.domain, but got a {type(domain).__name__}."
+                "A basis needs a Domain, such as problem.domain, but got a "
+                f"{type(domain).__name__}."
             )
         self.domain = domain
         self.degrees = _per_direction(domain, "degree", degree, MOST_DEGREE)
@@ -67,11 +70,35 @@ class Basis(ABC):
 
     @property
     def cell_count(self) -> int:
-        """The number of cells. Before the mesh is built, extra `knots` are not counted."""
+        """The number of cells, found without building the mesh."""
         if "mesh" in vars(self):
             return len(self.mesh)
-        grid, parts, _ = self._start
-        return int((grid.shape.astype(object) * parts.astype(object)).prod(axis=1).sum())
+        grid, parts, extra = self._start
+        count = int((grid.shape.astype(object) * parts.astype(object)).prod(axis=1).sum())
+        if not extra or count > MOST_CELLS:  # far too many already, whatever `knots` adds
+            return count
+        return int(self._grid().shape.astype(object).prod(axis=1).sum())
+
+    @property
+    def least_dofs(self) -> int:
+        """A lower bound on `dofs` that builds nothing large: the unshared functions of level 0."""
+        if self.cell_count > MOST_CELLS:
+            return self.cell_count
+        grid = self._grid()
+        counts = np.zeros(self.degrees.shape, object)
+        for (patch, k), degree in np.ndenumerate(self.degrees):
+            line = KnotLine.of(int(degree), grid.breaks[patch][k], grid.smoothness[patch][k])
+            counts[patch, k] = int(line.multiplicity[:-1].sum())
+        sides = [(joint.patch, joint.side) for joint in grid.joints_both_ways()]
+        for patch, side in sides + [(pole.patch, pole.side) for pole in grid.collapses]:
+            counts[patch, side // 2] -= 1
+        return int(counts.prod(axis=1).sum())
+
+    def _grid(self) -> Grid:
+        if "mesh" in vars(self):
+            return self.mesh.grid
+        grid, parts, extra = self._start
+        return grid.subdivided(parts).with_breaks(extra)
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -80,8 +107,7 @@ class Basis(ABC):
                 f"The mesh would have {self.cell_count:,} cells, but at most {MOST_CELLS:,} are "
                 "supported. Give a smaller number for `cells`."
             )
-        grid, parts, extra = self._start
-        return Mesh.of(grid.subdivided(parts).with_breaks(extra))
+        return Mesh.of(self._grid())
 
     @cached_property
     def space(self) -> Space:
@@ -104,7 +130,7 @@ class Basis(ABC):
         if self.hierarchical:
             return self.on(self.mesh.split(cells))
         grid = self.mesh.grid
-        middle = sum(cells.corners(grid)) / 2
+        middle = np.add(*cells.corners(grid)) / 2
         inserted = {}
         for patch, k in np.ndindex(grid.shape.shape):
             positions = np.unique(middle[k, cells.patch == patch])
@@ -157,7 +183,9 @@ class Basis(ABC):
                 )
             if (np.diff(line) < 0).any():
                 raise InputError(f"knots[{k}] must not decrease, but {knots[k]!r} was given.")
-            positions, counts = np.unique((line - start) / (stop - start), return_counts=True)
+            line = (line - start) / (stop - start)
+            first = np.flatnonzero(np.diff(line, prepend=-1) > SAME_BREAK)
+            positions, counts = line[first], np.diff(first, append=len(line))
             if counts.max(initial=0) > degree:
                 raise InputError(
                     f"knots[{k}] repeats a knot {counts.max()} times, but splines of degree "
@@ -178,7 +206,8 @@ def _per_direction(domain: Domain, name: str, given: Any, most: int) -> Array:
     values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * domain.dim
     if len(values) != domain.dim:
         raise InputError(
-            f"{name} must be one number or {domain.dim}, one per direction, but {given!r} was given."
+            f"{name} must be one number or {domain.dim}, one per direction, but {given!r} was "
+            "given."
         )
     return shared_per_direction(domain, np.array([whole_number(name, v, 1, most) for v in values]))
 

@@ -85,6 +85,45 @@ class Cells:
             cells = cells[~inside].across_joints(grid).distinct()
         return Cells.joined(found)
 
+    def support_extension(self, grid: Grid, degree: int) -> "Cells":
+        """The cells of the same level that share a glued B-spline of `degree` with these."""
+        near = self.with_neighbours(grid, degree)
+        if not grid.joints and not grid.collapses:
+            return near
+        # Rings miss the far patches at a crowded vertex or edge, and the far side of a pole.
+        # Children are followed there, since a child touches no two opposite sides.
+        found = self.children()._at_hubs(grid).with_neighbours(grid, 2 * degree)._at_hubs(grid)
+        count = 0
+        while len(found) > count:
+            count, parts = len(found), [found]
+            for k in range(grid.dim):
+                parts += [found.shifted(k, step).across_joints(grid) for step in (-1, 1)]
+            for patch, side, directions in grid.collapses:
+                parts += [found[found._touch(grid, patch, side)]._rows(grid, k) for k in directions]
+            found = Cells.joined(parts).distinct()
+        return Cells.joined([near, found.ancestors(1)])
+
+    def _at_hubs(self, grid: Grid) -> "Cells":
+        """Those that touch two sides of their patch, or a collapsed one."""
+        last = (grid.shape[self.patch] << self.level[:, None]) - 1
+        chosen = ((self.index == 0) | (self.index == last)).sum(axis=1) >= 2
+        for patch, side, _ in grid.collapses:
+            chosen |= self._touch(grid, patch, side)
+        return self[chosen]
+
+    def _touch(self, grid: Grid, patch: int, side: int) -> Array:
+        k, end = divmod(side, 2)
+        last = (grid.shape[patch, k] << self.level) - 1
+        return (self.patch == patch) & (self.index[:, k] == end * last)
+
+    def _rows(self, grid: Grid, k: int) -> "Cells":
+        """The whole rows in direction `k` through these cells."""
+        first = Cells(self.patch, self.level, self.index * (np.arange(grid.dim) != k)).distinct()
+        lengths = grid.shape[first.patch, k] << first.level
+        rows = first[np.repeat(np.arange(len(first)), lengths)]
+        rows.index[:, k] = np.arange(len(rows)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        return rows
+
     def across_joints(self, grid: Grid) -> "Cells":
         """For cells with an index beyond a joined side: the same cells, named by the next patch."""
         beyond, shape, parts = self._beyond(grid), grid.shape, [self[:0]]

@@ -21,7 +21,8 @@ class Dyadic(Refiner):
 class Admissible(Refiner):
     """Keeps the mesh graded: the functions on any cell come from at most `levels` levels.
 
-    This is the closure of Buffa and Giannelli for truncated hierarchical B-splines.
+    This is the closure of Buffa and Giannelli for truncated hierarchical B-splines. One
+    function spans a collapsed side, so refining towards it refines all along it.
     """
 
     def __init__(self, levels: int = 2) -> None:
@@ -36,7 +37,7 @@ class Admissible(Refiner):
         mesh = basis.mesh
         due = [mesh.cells[marked]]
         while len(due[-1]):
-            supports = due[-1].ancestors(self.levels - 2).with_neighbours(mesh.grid, basis.degree)
+            supports = due[-1].ancestors(self.levels - 2).support_extension(mesh.grid, basis.degree)
             coarse = supports.ancestors(1)
             due.append(coarse[mesh.child[mesh.find(coarse)] < 0])
         return basis.split(Cells.joined(due))

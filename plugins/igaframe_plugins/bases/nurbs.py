@@ -6,7 +6,10 @@ from scipy.sparse.linalg import spsolve
 
 from igaframe import Basis, InputError, Patch
 from igaframe.arrays import Array
+from igaframe.geometry import Interface
 from igaframe.splines import LevelSplines, Space
+
+SAME_WEIGHTS = 2e-6  # what rounding to six or seven decimals leaves of equal weights
 
 
 class NURBS(Basis):
@@ -19,7 +22,7 @@ class NURBS(Basis):
         weights = []
         for number, (patch, [block]) in enumerate(zip(self.domain.patches, splines.blocks)):
             if patch.weights is None:
-                weights.append(np.ones(len(block)))
+                weights.append(np.ones(block.shape))
             elif (self.degrees[number] < patch.degrees).any():
                 raise InputError(
                     f"Patch {number} is rational of degree {tuple(patch.degrees)}, so NURBS on it "
@@ -30,7 +33,9 @@ class NURBS(Basis):
                 weights.append(
                     _weights_on(patch, [axis.line.knots for axis in block.axes], block.local_shape)
                 )
-        scaled = sparse.diags_array(np.concatenate(weights)) @ splines.selection
+        for interface in self.domain.interfaces:
+            _require_matching(weights, interface)
+        scaled = sparse.diags_array(np.concatenate(weights, axis=None)) @ splines.selection
         return Space(splines, sparse.csr_array(scaled), "rational")
 
 
@@ -45,4 +50,18 @@ def _weights_on(patch: Patch, knots: list[Array], orders: tuple[int, ...]) -> Ar
         values = BSpline(patch.knots[k], moved.reshape(len(moved), -1), patch.degrees[k])(greville)
         solved = spsolve(BSpline.design_matrix(greville, line, order - 1).tocsc(), values)
         weights = np.moveaxis(solved.reshape(-1, *moved.shape[1:]), 0, k)
-    return weights.ravel()
+    return weights
+
+
+def _require_matching(weights: list[Array], interface: Interface) -> None:
+    """Glued NURBS are continuous only if the two weight functions are proportional there."""
+    a, b = interface.a, interface.b
+    beyond = np.flip(
+        weights[b.patch].transpose(interface.axes), tuple(np.flatnonzero(interface.flips))
+    )
+    ratio = weights[a.patch].take(-a.end, a.direction) / beyond.take(a.end - 1, a.direction)
+    if np.ptp(ratio) > SAME_WEIGHTS * ratio.max():
+        raise InputError(
+            f"Sides {a} and {b} are joined, but their weights are not proportional, so NURBS "
+            "would be discontinuous there. Use the basis 'bspline' or 'thb'."
+        )

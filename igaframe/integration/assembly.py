@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.batch import Batch, Operator
+from igaframe.integration.stencils import Stencils
 from igaframe.integration.walk import walk
 from igaframe.splines import Region, Space
 
@@ -34,12 +34,9 @@ def assemble(
     domain: Domain, space: Space, region: Region, points: int, form: Callable[[Batch], Form]
 ) -> tuple[sparse.csr_array, Array]:
     """The matrix and the vector of `form`. Each box of the region lies in one cell of the space."""
-    stencils = _Stencils(space)
+    stencils = Stencils(space)
     vector = _run(domain, space, region, points, form, stencils)
-    matrix, extraction = stencils.compressed(), space.extraction
-    if extraction is not None:
-        matrix = extraction.T.tocsr() @ (matrix @ extraction)
-    return matrix, vector
+    return stencils.matrix(), vector
 
 
 def assemble_vector(
@@ -55,7 +52,7 @@ def _run(
     region: Region,
     points: int,
     form: Callable[[Batch], Form],
-    stencils: "_Stencils | None",
+    stencils: Stencils | None,
 ) -> Array:
     def work(batch: Batch) -> tuple[Array, dict[Any, Array], dict[int, Array]]:
         terms = form(batch)
@@ -64,7 +61,7 @@ def _run(
         return cells, matrices, _local_vectors(batch, space, terms.vector)
 
     vector = np.zeros(space.rows)
-    entries = (space.degree + 1) ** (2 * domain.dim) if stencils else 0
+    entries = (space.degree + 1) ** (2 * domain.dim) // 2 if stencils else 0
     for boxes, (cells, matrices, vectors) in walk(domain, region, points, work, entries=entries):
         components = space.components(boxes.patch)
         for i, local in vectors.items():
@@ -110,60 +107,6 @@ def _local_matrices(batch: Batch, space: Space, terms: Terms) -> dict[tuple[int,
                 key = left_derivative, right_derivative
                 for entry in dict.fromkeys([key, key[::-1]] if i == j else [key]):
                     pair[entry] = pair[entry] + term if entry in pair else term
-    return {(i, j): batch.matrices(blocks[i], blocks[j], pair) for (i, j), pair in data.items()}
-
-
-class _Stencils:
-    """A matrix of level B-splines in which each row has a slot for every possible neighbour."""
-
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.offsets: dict[tuple[int, int], Array] = {}
-        widths = np.zeros(space.rows, np.int64)
-        for patch in range(len(space.splines.blocks)):
-            components = space.components(patch)
-            for i, (test, start) in enumerate(components):
-                sizes = [
-                    np.prod(np.add(test.local_shape, b.local_shape) - 1) for b, _ in components
-                ]
-                self.offsets[patch, i] = np.r_[0, np.cumsum(sizes)]
-                widths[start : start + len(test)] = sum(sizes)
-        self.starts = np.r_[0, np.cumsum(widths)]
-        self.values, self.columns = np.zeros(self.starts[-1]), np.zeros(self.starts[-1], np.int32)
-
-    def add(self, patch: int, i: int, j: int, local: Array, cells: Array) -> None:
-        """Add the local matrices of components (i, j), and their transposes at (j, i)."""
-        components = self.space.components(patch)
-        for row, column in {(i, j), (j, i)}:
-            (test, start), (trial, first_column) = components[row], components[column]
-            source, slot = _slots(test.local_shape, trial.local_shape, row > column)
-            rows = slice(self.starts[start], self.starts[start + len(test)])
-            kernels.scatter_matrix(
-                self.values[rows].reshape(len(test), -1),
-                self.columns[rows].reshape(len(test), -1),
-                local,
-                source,
-                slot + np.uint32(self.offsets[patch, row][column]),
-                test.functions,
-                trial.functions,
-                first_column,
-                cells,
-            )
-
-    def compressed(self) -> sparse.csr_array:
-        kernels.compress(self.values, self.columns, self.starts)
-        used = int(self.starts[-1])
-        starts = self.starts.astype(np.int32 if used < 2**31 else np.int64)
-        entries = self.values[:used], self.columns[:used], starts
-        return sparse.csr_array(entries, shape=(self.space.rows,) * 2)
-
-
-@cache
-def _slots(test: tuple[int, ...], trial: tuple[int, ...], transposed: bool) -> tuple[Array, Array]:
-    """Per pair of local functions: its row in the local matrices, and its slot in the stencil."""
-    a = np.indices(test).reshape(len(test), -1, 1)
-    b = np.indices(trial).reshape(len(trial), 1, -1)
-    m, n = (np.array(shape)[:, None, None] for shape in (test, trial))
-    source = np.ravel_multi_index(tuple(b * m + a if transposed else a * n + b), (m * n).ravel())
-    slot = np.ravel_multi_index(tuple(b - a + m - 1), (m + n - 1).ravel())
-    return source.astype(np.uint32), slot.astype(np.uint32)
+    return {
+        (i, j): batch.matrices(blocks[i], blocks[j], pair, i == j) for (i, j), pair in data.items()
+    }

@@ -9,7 +9,8 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.maps import patch_map
-from igaframe.integration.sampling import Derivative, Rule, Sampler, derivatives
+from igaframe.integration.programs import Derivative
+from igaframe.integration.sampling import Rule, Sampler, derivatives
 from igaframe.splines import Boxes, Space, Spline
 from igaframe.splines.blocks import Block
 
@@ -38,31 +39,30 @@ class Batch(Sampler):
         self._up_to_first = derivatives(self.dim, 0) + derivatives(self.dim, 1)
 
     @once
+    def _homogeneous(self) -> Array:
+        return self.evaluate(self.map.block, self.map.coefficients, self._up_to_first)
+
+    @property
     def weight(self) -> Array | None:
         """The geometry's weight function and its parametric gradient, (1 + d, q, n)."""
-        if self.map.weights is None:
-            return None
-        return self.evaluate(self.map.block, self.map.weights, self._up_to_first)
+        return None if self.map.weights is None else self._homogeneous[-1]
 
     def _divided(self, values: Array) -> Array:
         """A function and its parametric gradient, divided by the weight function in place."""
         if self.weight is not None:
-            values /= self.weight[0]
-            values[1:] -= values[0] * self.weight[1:] / self.weight[0]
+            weight = self.weight.reshape(1 + self.dim, -1)
+            kernels.divide(values.reshape(-1, *weight.shape), weight)
         return values
 
     @once
-    def _coordinates(self) -> list[Array]:
-        block, wanted = self.map.block, self._up_to_first
-        return [self._divided(self.evaluate(block, c, wanted)) for c in self.map.numerators]
+    def _coordinates(self) -> Array:
+        """Each coordinate less the map's origin, with its parametric gradient: (d, 1 + d, q, n)."""
+        return self._divided(self._homogeneous[: self.dim])
 
     @once
     def x(self) -> Array:
         """The points, (d, q, n)."""
-        x = np.empty((self.dim, *self.shape))
-        for out, coordinate, origin in zip(x, self._coordinates, self.map.origin):
-            np.add(coordinate[0], origin, out=out)
-        return x
+        return self._coordinates[:, 0] + self.map.origin[:, None, None]
 
     @once
     def parameters(self) -> Array:
@@ -75,11 +75,11 @@ class Batch(Sampler):
     @once
     def jacobian(self) -> Array:
         """dx_i / dxi_k at [i, k]."""
-        return np.stack([coordinate[1:] for coordinate in self._coordinates])
+        return self._coordinates[:, 1:]
 
     @once
     def _inverted(self) -> tuple[Array, Array]:
-        inverse, det = kernels.invert(self.jacobian.reshape(self.dim, self.dim, -1))
+        inverse, det = kernels.invert(self._coordinates.reshape(self.dim, 1 + self.dim, -1))
         return inverse.reshape(self.jacobian.shape), det.reshape(self.shape)
 
     @property
@@ -130,7 +130,8 @@ class Batch(Sampler):
         """Per box, the integral of `left`, or of its product (dot product) with `right`."""
         if right is None:
             return np.einsum("qn,qn->n", self.dx, np.broadcast_to(left, self.shape))
-        return self.weighted_dot(self.dx, left, right).sum(axis=0)
+        left, right = (np.ascontiguousarray(v).reshape(-1, *self.shape) for v in (left, right))
+        return kernels.weighted_sum(self.dx, left, right)
 
     def weighted_dot(self, weight: Array, left: Array, right: Array) -> Array:
         left, right = (np.ascontiguousarray(v).reshape(-1, weight.size) for v in (left, right))
@@ -168,15 +169,30 @@ class Batch(Sampler):
 
     def apply(self, name: Operator, spline: Spline) -> Array:
         """An operator applied to a function: (q, n) for a scalar, (d, q, n) for a vector."""
-        total: Array | float = 0.0
+        parts = []
         for component, (block, start) in enumerate(spline.space.components(self.patch)):
             factors = self.operator(spline.space, component, name)
             if factors:
                 values = self.evaluate(block, spline.local[start:], list(factors))
-                for factor, derivative in zip(factors.values(), values):
-                    total = total + factor * derivative
-        assert isinstance(total, np.ndarray)
+                parts += [factor * part for factor, part in zip(factors.values(), values)]
+        total = parts[0]
+        for part in parts[1:]:
+            total += part
         return total[0] if len(total) == 1 else total
+
+    def field_and_divergence(self, spline: Spline) -> tuple[Array, Array]:
+        """Both at once, for a vector field."""
+        if spline.space.mapping != "piola":
+            return self.apply("value", spline), self.apply("div", spline)
+        value, *slopes = self._up_to_first
+        parts = [
+            self.evaluate(block, spline.local[start:], (value, slope)).reshape(2, -1)
+            for (block, start), slope in zip(spline.space.components(self.patch), slopes)
+        ]
+        coordinates = self._coordinates.reshape(self.dim, 1 + self.dim, -1)
+        mapped = kernels.piola(coordinates, self.det.ravel(), (*parts, parts[0])[:3])
+        mapped = mapped.reshape(-1, *self.shape)
+        return mapped[:-1], mapped[-1]
 
     def value_and_gradient(self, spline: Spline) -> tuple[Array, Array]:
         """Both at once, for a scalar function."""

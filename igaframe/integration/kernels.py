@@ -1,65 +1,26 @@
-"""The compiled inner loops of integration.
+"""The compiled loops of integration, other than the contractions in `lanes`.
 
-The last axis of every array runs over the boxes of a batch. The innermost loops follow it, so
-they are vectorised whatever the degree and the dimension. The kernels release the interpreter
-lock and use no fast-math.
+They release the interpreter lock and use no fast-math.
 """
 
 import numpy as np
 from numba import njit
 
 from igaframe.arrays import Array
+from igaframe.integration.lanes import LANES
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @kernel
-def contract(x: Array, table: Array, transposed: bool, out: Array, add: bool) -> None:
-    """out[a, i, b] (+)= sum over m of table[i, m] x[a, m, b]: one direction of a tensor product.
-
-    With `transposed`, the table is indexed [m, i].
-    """
-    before, inner, after, n = x.shape
-    outer = out.shape[1]
-    rows = table.reshape(-1, n)
-    step_i, step_m = (1, outer) if transposed else (inner, 1)
-    for a in range(before):
-        for b in range(after):
-            for i in range(outer):
-                if not add:
-                    for c in range(n):
-                        out[a, i, b, c] = 0.0
-                m = 0
-                while m < inner:
-                    r = i * step_i + m * step_m
-                    s, t = r + step_m, r + 2 * step_m
-                    if inner - m >= 3 and inner - m != 4:
-                        for c in range(n):
-                            out[a, i, b, c] += (
-                                rows[r, c] * x[a, m, b, c]
-                                + rows[s, c] * x[a, m + 1, b, c]
-                                + rows[t, c] * x[a, m + 2, b, c]
-                            )
-                        m += 3
-                    elif inner - m >= 2:
-                        for c in range(n):
-                            out[a, i, b, c] += (
-                                rows[r, c] * x[a, m, b, c] + rows[s, c] * x[a, m + 1, b, c]
-                            )
-                        m += 2
-                    else:
-                        for c in range(n):
-                            out[a, i, b, c] += rows[r, c] * x[a, m, b, c]
-                        m += 1
-
-
-@kernel
 def gather(values: Array, functions: Array, cells: Array) -> Array:
-    """The `values` of each cell's functions, (local functions, n)."""
-    out = np.empty((functions.shape[1], len(cells)))
-    for a in range(functions.shape[1]):
-        for c in range(len(cells)):
-            out[a, c] = values[functions[cells[c], a]]
+    """The `values` (m, functions) of each cell's functions, (m, local functions, n)."""
+    out = np.empty((len(values), functions.shape[1], len(cells)))
+    for start in range(0, len(cells), LANES):
+        for m in range(len(values)):
+            for a in range(functions.shape[1]):
+                for c in range(np.uint64(start), np.uint64(min(start + LANES, len(cells)))):
+                    out[m, a, c] = values[m, np.uint32(functions[np.uint64(cells[c]), a])]
     return out
 
 
@@ -73,63 +34,105 @@ def scatter(vector: Array, local: Array, functions: Array, cells: Array) -> None
 
 @kernel
 def scatter_matrix(
-    values: Array,
-    columns: Array,
-    local: Array,
-    source: Array,
-    slot: Array,
-    tests: Array,
-    trials: Array,
-    first_column: int,
-    cells: Array,
+    values: Array, local: Array, test: Array, slot: Array, functions: Array, cells: Array
 ) -> None:
-    """Add local matrices to rows stored as stencils, (functions, stencil size).
+    """Add entries `local` (groups, e, LANES) to rows stored as stencils (functions, slots).
 
-    The entry of test function `a` and trial function `b` is `local[source[a, b]]` and goes to
-    `slot[a, b]`. Columns are stored plus one, so that zero marks a slot never used.
+    Entry `e` belongs to the local function `test[e]`, and goes to `slot[e]` of its row.
     """
-    for start in range(0, len(cells), 8):  # one cache line of `local`
-        for a in range(tests.shape[1]):
-            for c in range(start, min(start + 8, len(cells))):
-                cell = np.uint64(cells[c])
-                row = np.uint32(tests[cell, a])
-                for b in range(trials.shape[1]):
-                    values[row, slot[a, b]] += local[source[a, b], np.uint64(c)]
-                    columns[row, slot[a, b]] = trials[cell, b] + first_column + 1
+    rows = np.empty((functions.shape[1], LANES), np.uint64)
+    flat = values.reshape(-1)
+    for group in range(len(local)):
+        lanes = min(LANES, len(cells) - group * LANES)
+        for c in range(lanes):
+            for a in range(len(rows)):
+                rows[a, c] = functions[cells[group * LANES + c], a] * values.shape[1]
+        for e in range(len(test)):
+            a, place = test[e], np.uint64(slot[e])
+            for c in range(lanes):
+                flat[rows[a, c] + place] += local[group, e, c]
 
 
 @kernel
-def compress(values: Array, columns: Array, starts: Array) -> None:
-    """Drop the unused slots in place, which leaves the three arrays of a CSR matrix."""
-    kept = begin = 0
-    for row in range(len(starts) - 1):
-        end = starts[row + 1]
-        for j in range(begin, end):
-            if columns[j]:
-                values[kept], columns[kept] = values[j], columns[j] - 1
+def compress(
+    stencils: Array,
+    factors: Array,
+    neighbours: Array,
+    slots: Array,
+    keys: Array,
+    starts: Array,
+    values: Array,
+    columns: Array,
+) -> None:
+    """Append the entries of a block's rows that are not zero to a CSR matrix.
+
+    `slots` (slots, 1 + d) holds for each slot where to start among the `keys`, then per direction
+    a column of `neighbours` (d, functions of an axis, columns). Summed over a row's `factors`
+    (d, rows), those give the key of the slot's function. The rows' keys rise, and so do the keys
+    in each slot, so no search ever turns back. `values` may be the memory of `stencils`.
+    """
+    found, kept = slots[:, 0].copy(), starts[0]
+    for row in range(len(stencils)):
+        for slot in range(len(slots)):
+            if stencils[row, slot] != 0:
+                key = 0
+                for k in range(len(factors)):
+                    key += neighbours[k, factors[k, row], slots[slot, 1 + k]]
+                column = found[slot]
+                while keys[column] < key:
+                    column += 1
+                found[slot] = column
+                values[kept], columns[kept] = stencils[row, slot], column
                 kept += 1
-        begin, starts[row + 1] = end, kept
+        starts[row + 1] = kept
+
+
+@kernel
+def mirror(values: Array, columns: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """U + U^T for an upper triangular CSR matrix U with sorted rows."""
+    size = len(starts) - 1
+    counts = np.zeros(size + 1, np.int64)
+    for row in range(size):
+        counts[row + 1] += starts[row + 1] - starts[row]
+        for j in range(starts[row], starts[row + 1]):
+            counts[np.uint32(columns[j] + 1)] += columns[j] != row
+    full = np.cumsum(counts)
+    free, entries, indices = full[:-1].copy(), np.empty(full[-1]), np.empty(full[-1], np.int32)
+    for row in range(size):
+        own = free[row] - starts[row]  # the earlier rows have filled what lies left of the diagonal
+        for j in range(starts[row], starts[row + 1]):
+            column = np.uint32(columns[j])
+            entries[np.uint64(own + j)], indices[np.uint64(own + j)] = values[j], column
+            if column == row:
+                entries[own + j] *= 2
+            else:
+                place = np.uint64(free[column])
+                entries[place], indices[place] = values[j], row
+                free[column] += 1
+    return entries, indices, full
 
 
 @kernel
 def invert(matrix: Array) -> tuple[Array, Array]:
-    """Inverses (d, d, n) and absolute determinants (n,) of 2 x 2 or 3 x 3 matrices."""
-    dim, _, n = matrix.shape
-    inverse, det = np.empty_like(matrix), np.zeros(n)
+    """Inverses (d, d, n) and absolute determinants (n,) of the last d columns of (d, m, n)."""
+    dim, n, skip = len(matrix), matrix.shape[2], matrix.shape[1] - len(matrix)
+    inverse, det = np.empty((dim, dim, n)), np.zeros(n)
     for i in range(dim):
         for j in range(dim):
             out = inverse[j, i]
             if dim == 2:
-                entry, sign = matrix[1 - i, 1 - j], 1.0 - 2.0 * (i != j)
+                entry, sign = matrix[1 - i, skip + 1 - j], 1.0 - 2.0 * (i != j)
                 for c in range(n):
                     out[c] = sign * entry[c]
             else:
-                r, s, u, v = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
+                r, s, u, v = (i + 1) % 3, (i + 2) % 3, skip + (j + 1) % 3, skip + (j + 2) % 3
+                ru, sv, rv, su = matrix[r, u], matrix[s, v], matrix[r, v], matrix[s, u]
                 for c in range(n):
-                    out[c] = matrix[r, u, c] * matrix[s, v, c] - matrix[r, v, c] * matrix[s, u, c]
+                    out[c] = ru[c] * sv[c] - rv[c] * su[c]
     for j in range(dim):
+        entry = matrix[0, skip + j]
         for c in range(n):
-            det[c] += matrix[0, j, c] * inverse[j, 0, c]
+            det[c] += entry[c] * inverse[j, 0, c]
     scale = 1.0 / det
     for i in range(dim):
         for j in range(dim):
@@ -145,6 +148,46 @@ def weighted_dot(weight: Array, left: Array, right: Array) -> Array:
     for i in range(len(left)):
         for c in range(len(weight)):
             out[c] += weight[c] * left[i, c] * right[i, c]
+    return out
+
+
+@kernel
+def weighted_sum(weight: Array, left: Array, right: Array) -> Array:
+    """The sums over the points of weight (q, n) times the dot product of vectors (m, q, n)."""
+    out = np.zeros(weight.shape[1])
+    for i in range(len(left)):
+        for q in range(len(weight)):
+            for c in range(len(out)):
+                out[c] += weight[q, c] * left[i, q, c] * right[i, q, c]
+    return out
+
+
+@kernel
+def divide(functions: Array, weight: Array) -> None:
+    """The quotient rule in place, for values and gradients (m, 1 + d, n) and (1 + d, n)."""
+    scale = 1.0 / weight[0]
+    for function in functions:
+        for c in range(len(scale)):
+            function[0, c] *= scale[c]
+        for k in range(1, len(weight)):
+            value, slope, change = function[0], function[k], weight[k]
+            for c in range(len(scale)):
+                slope[c] = (slope[c] - value[c] * change[c]) * scale[c]
+
+
+@kernel
+def piola(coordinates: Array, det: Array, parts: tuple[Array, ...]) -> Array:
+    """J y / det, then div y / det, from each component's value and own derivative (2, n)."""
+    dim, scale = len(coordinates), 1.0 / det
+    out = np.zeros((dim + 1, len(det)))
+    for k in range(dim):
+        value, slope = parts[k][0], parts[k][1]
+        for i in range(dim):
+            target, column = out[i], coordinates[i, 1 + k]
+            for c in range(len(det)):
+                target[c] += column[c] * value[c] * scale[c]
+        for c in range(len(det)):
+            out[dim, c] += slope[c] * scale[c]
     return out
 
 

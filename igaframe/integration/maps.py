@@ -73,12 +73,19 @@ def connected_parts(domain: Domain) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class PatchMap:
-    """`x = origin + numerators / weights`, with coefficients (d, functions) and (functions,)."""
+    """`x = origin + numerators / weights`, whose `coefficients` are (d or d + 1, functions)."""
 
     block: Block
     origin: Array
-    numerators: Array
-    weights: Array | None
+    coefficients: Array
+
+    @property
+    def numerators(self) -> Array:
+        return self.coefficients[: len(self.origin)]
+
+    @property
+    def weights(self) -> Array | None:
+        return self.coefficients[-1] if len(self.coefficients) > len(self.origin) else None
 
 
 @lru_cache(maxsize=4096)
@@ -90,6 +97,7 @@ def patch_map(patch: Patch) -> PatchMap:
     points = patch.points.reshape(-1, patch.dim)
     # Far from zero, derivatives would cancel. Near it, small coordinates keep all their digits.
     origin = np.clip(0.0, points.min(axis=0), points.max(axis=0))
-    weights = None if patch.weights is None else np.array(patch.weights, float).ravel()
-    numerators = (points - origin).T * (1.0 if weights is None else weights)
-    return PatchMap(block, origin, np.ascontiguousarray(numerators), weights)
+    coefficients = (points - origin).T
+    if patch.weights is not None:
+        coefficients = np.vstack([coefficients, np.ones(len(points))]) * patch.weights.ravel()
+    return PatchMap(block, origin, np.ascontiguousarray(coefficients))

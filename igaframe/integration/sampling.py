@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.integration import kernels
+from igaframe.integration import kernels, programs
+from igaframe.integration.programs import Derivative
 from igaframe.splines import Boxes, Mesh
 from igaframe.splines.blocks import Block
 from igaframe.splines.knots import tabulate
 
 Rule = tuple[Array, Array]  # points and weights on [0, 1]
-Derivative = tuple[int, ...]  # the order in each direction
 
 
 @cache
@@ -36,25 +36,6 @@ def derivatives(dim: int, order: int) -> tuple[Derivative, ...]:
     return tuple(
         tuple(unit[list(axes)].sum(axis=0).tolist()) for axes in np.ndindex((dim,) * order)
     )
-
-
-def along(
-    k: int, x: Array, table: Array, transposed: bool = False, into: Array | None = None
-) -> Array:
-    """`table` applied along axis `k` of `x` (m_0, ..., m_d-1, n); added to `into` if given."""
-    shape = (*x.shape[:k], table.shape[1 if transposed else 0], *x.shape[k + 1 :])
-    out = np.empty(shape) if into is None else into
-    before = 1
-    for size in shape[:k]:
-        before *= size
-    kernels.contract(
-        x.reshape(before, x.shape[k], -1, shape[-1]),
-        table,
-        transposed,
-        out.reshape(before, shape[k], -1, shape[-1]),
-        into is not None,
-    )
-    return out
 
 
 class Sampler:
@@ -88,47 +69,33 @@ class Sampler:
         return self._tables[block]
 
     def evaluate(self, block: Block, coefficients: Array, wanted: Sequence[Derivative]) -> Array:
-        """The `wanted` derivatives (len(wanted), points, n) of the block's spline."""
+        """The `wanted` derivatives (..., wanted, points, n) of splines with `coefficients`.
+
+        Those have the shape (functions,), or (m, functions) for several splines at once.
+        """
         tables = self.tables(block, max(1, *map(max, wanted)))
-        local = kernels.gather(coefficients, block.functions, self.cells(block))
-        partial: dict[Derivative, Array] = {(): local.reshape(*block.local_shape, -1)}
-        for k in range(self.dim - 1):
-            partial = {
-                head: along(k, partial[head[:-1]], tables[k][head[-1]])
-                for head in {derivative[: k + 1] for derivative in wanted}
-            }
-        out = np.empty((len(wanted), *self.shape))
-        n, last = len(self.boxes), tables[-1]
-        for target, derivative in zip(out, wanted):
-            source = partial[derivative[:-1]].reshape(-1, last.shape[2], 1, n)
-            target = target.reshape(-1, last.shape[1], 1, n)
-            kernels.contract(source, last[derivative[-1]], False, target, False)
-        return out
+        several = coefficients.reshape(-1, coefficients.shape[-1])
+        local = kernels.gather(several, block.functions, self.cells(block))
+        program = programs.evaluation(_shapes(tables), len(several), tuple(wanted))
+        return program([*tables, local]).reshape(*coefficients.shape[:-1], -1, *self.shape)
 
     def moments(self, block: Block, data: dict[Derivative, Array]) -> Array:
         """Sums over the points of `data` (points, n) times those derivatives of each B-spline."""
         tables = self.tables(block)
-        partial = {key: x.reshape(*self.point_shape, -1) for key, x in data.items()}
-        for k in reversed(range(self.dim)):
-            terms, partial = partial, {}
-            for key, x in terms.items():
-                partial[key[:k]] = along(k, x, tables[k][key[k]], True, partial.get(key[:k]))
-        return partial[()].reshape(-1, len(self.boxes))
+        return programs.moments(_shapes(tables), tuple(data))([*tables, np.stack([*data.values()])])
 
     def matrices(
-        self, test: Block, trial: Block, data: dict[tuple[Derivative, Derivative], Array]
+        self,
+        test: Block,
+        trial: Block,
+        data: dict[tuple[Derivative, Derivative], Array],
+        symmetric: bool,
     ) -> Array:
-        """As `moments`, for pairs of B-splines: ((a_0, b_0), ..., (a_d-1, b_d-1), n) flattened."""
-        left, right, n = self.tables(test), self.tables(trial), len(self.boxes)
-        partial = {tuple(zip(*key)): x.reshape(*self.point_shape, n) for key, x in data.items()}
-        for k in reversed(range(self.dim)):
-            products = {
-                (i, j): (left[k][i][:, :, None] * right[k][j][:, None]).reshape(
-                    self.point_shape[k], -1, n
-                )
-                for i, j in {key[k] for key in partial}
-            }
-            terms, partial = partial, {}
-            for key, x in terms.items():
-                partial[key[:k]] = along(k, x, products[key[k]], True, partial.get(key[:k]))
-        return partial[()].reshape(-1, n)
+        """As `moments`, for the `local_pairs` of B-splines, in groups of boxes."""
+        left, right = self.tables(test), self.tables(trial)
+        program = programs.matrices(_shapes(left), _shapes(right), tuple(data), symmetric)
+        return program([*left, *right, np.stack([*data.values()])], grouped=True)
+
+
+def _shapes(tables: list[Array]) -> programs.Shapes:
+    return tuple(table.shape[:-1] for table in tables)

@@ -11,6 +11,7 @@ import numpy as np
 from igaframe.errors import whole_number
 from igaframe.geometry import Domain
 from igaframe.integration.batch import Batch
+from igaframe.integration.lanes import LANES
 from igaframe.integration.sampling import Rule, gauss, rules_for
 from igaframe.splines import Boxes, Region
 
@@ -48,8 +49,8 @@ def walk(
     for boxes in filter(len, region):
         rules = rules_for(boxes, line)
         load = max(int(np.prod([len(points) for points, _ in rules])), entries // 8)
-        size = min(max(POINTS_PER_BATCH // load, 8 if load > 5000 else 24), MOST_BOXES)
-        size = 8 * (size // 8 | 1)  # whole vectors, and no power of two to crowd the cache
+        size = min(max(POINTS_PER_BATCH // load, LANES), MOST_BOXES)
+        size = LANES * (size // LANES | 1)  # whole vectors, and no power of two to crowd the cache
         jobs += [(boxes, slice(i, i + size), rules) for i in range(0, len(boxes), size)]
 
     def run(boxes: Boxes, part: slice, rules: tuple[Rule, ...]) -> tuple[Boxes, T]:

@@ -10,7 +10,6 @@ from igaframe.geometry import bernstein
 from igaframe.geometry.knots import bezier_matrices
 from igaframe.geometry.pieces import bezier_nets
 from igaframe.integration import Batch, kernels
-from igaframe.integration.sampling import along
 
 
 def exact_degrees(field: Field, patch: int) -> Array:
@@ -45,12 +44,12 @@ class Nets:
         boxes, spline = self.batch.boxes, field.spline
         [(block, start)] = spline.space.components(boxes.patch)
         cells = self.batch.cells(block)
-        net = kernels.gather(spline.local[start:], block.functions, cells)
+        net = kernels.gather(spline.local[None, start:], block.functions, cells)
         net = net.reshape(*block.local_shape, -1)
         for k, axis in enumerate(block.axes):
             knots = axis.windows[axis.interval_of_node[cells], 1:-1].T
             matrices = bezier_matrices(knots, boxes.lower[k], boxes.upper[k])
-            net = along(k, net, np.ascontiguousarray(matrices))
+            net = np.moveaxis(np.einsum("ijn,j...n->i...n", matrices, np.moveaxis(net, k, 0)), 0, k)
         if self.batch.map.weights is not None and spline.space.mapping != "rational":
             net = bernstein.product(net, self._weight)
         return self._over_weight(net)

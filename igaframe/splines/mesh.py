@@ -97,11 +97,10 @@ class Mesh:
 
     def locate(self, patch: int, points: Array) -> Array:
         """The active cells that hold the parameter `points` (d, n)."""
-        roots = np.zeros(points.shape[1], np.int64)
+        roots, points = np.zeros(points.shape[1], np.int64), np.ascontiguousarray(points)
         for breaks, line in zip(self.grid.breaks[patch], points):
-            roots = roots * (len(breaks) - 1) + np.searchsorted(breaks[1:-1], line, "right")
+            trees.append_span(roots, np.array(breaks), line)
         roots += self._first_root[patch]
-        points = np.ascontiguousarray(points)
         return self.cell_of_node[trees.descend_to_point(self.child, self.upper, roots, points)]
 
     def split(self, cells: Cells) -> "Mesh":

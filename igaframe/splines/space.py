@@ -9,6 +9,7 @@ from scipy import sparse
 
 from igaframe.arrays import Array
 from igaframe.splines.blocks import Block
+from igaframe.splines.curl import curl
 from igaframe.splines.levels import LevelSplines
 from igaframe.splines.mesh import Mesh
 
@@ -60,7 +61,14 @@ class Space:
         if not rows:
             return space
         kept = np.flatnonzero(~space.dofs_of(np.concatenate(rows)))
-        return replace(space, extraction=space.matrix[:, kept])
+        columns = [space.matrix[:, kept]]
+        if mesh.dim == 2:  # curls have no divergence, and let a flux pass through the point
+            scalar = Space.truncated(mesh, degrees)
+            sides = [(patch, side) for patch, side, _ in mesh.grid.collapses]
+            near = np.concatenate([scalar.splines.near_side(*side, layers=2) for side in sides])
+            chosen = np.flatnonzero(scalar.dofs_of(near) & ~scalar.dofs_on(sides))
+            columns.append(curl(scalar.splines, space.splines) @ scalar.matrix[:, chosen])
+        return replace(space, extraction=sparse.hstack(columns, format="csr"))
 
     def __repr__(self) -> str:
         return f"<Space of {self.size} {self.mapping} splines on {len(self.mesh)} cells>"

@@ -49,6 +49,19 @@ def descend_to_index(child: Array, roots: Array, level: Array, index: Array) -> 
 
 
 @njit(cache=True, nogil=True)
+def append_span(numbers: Array, breaks: Array, points: Array) -> None:
+    """Append the span of each point as one more digit of its number. Most are near the last."""
+    spans, span = len(breaks) - 1, 0
+    for i in range(len(points)):
+        x = points[i]
+        for _ in range(3):
+            span += (x >= breaks[span + 1] and span + 1 < spans) - (x < breaks[span] and span > 0)
+        if not breaks[span] <= x < breaks[span + 1]:
+            span = np.searchsorted(breaks[1:-1], x, "right")
+        numbers[i] = numbers[i] * spans + span
+
+
+@njit(cache=True, nogil=True)
 def descend_to_point(child: Array, upper: Array, roots: Array, points: Array) -> Array:
     """The leaves that hold `points` (d, n)."""
     nodes = roots.copy()

@@ -76,10 +76,11 @@ class FluxSystem:
             supply, weight = finite(data.f) - data.c * value, (count + 1) * self._weight(data)
             if data.condition:
                 return Form(vector=[("normal", weight * (supply - batch.apply("normal", mean)))])
-            gap = finite(gradient - data.resisted(batch.apply("value", y)))
-            return Form(
-                vector=[("value", gap), ("div", -weight * (supply + batch.apply("div", mean)))]
-            )
+            field, divergence = batch.field_and_divergence(y)
+            if mean is not y:
+                divergence = batch.apply("div", mean)
+            gap = finite(gradient - data.resisted(field))
+            return Form(vector=[("value", gap), ("div", -weight * (supply + divergence))])
 
         rhs = assemble_vector(
             self.problem.domain, self.space, self._region(v.space), self.points, defect

@@ -5,11 +5,12 @@ import numpy as np
 from igaframe import Context, Estimate
 from igaframe.errors import whole_number
 from igaframe.theory.premises import MARGIN, NOISE, TARGET, as_estimate
-from igaframe_plugins.estimators.bounds import FIXED_QUADRATURE, expected_error, sharp
+from igaframe_plugins.estimators.bounds import FIXED_QUADRATURE, expected_error
 from igaframe_plugins.estimators.flux import FluxSystem
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.options import FunctionalBound
 from igaframe_plugins.estimators.residuals import majorise
+from igaframe_plugins.estimators.sharpening import sharp
 
 BETA_RANGE = 1e-5, 1e3
 
@@ -57,6 +58,7 @@ class Majorant(FunctionalBound):
             rounding=bounds.rounding,
             dofs=flux.size,
             cells=len(flux.mesh),
+            degree=bounds.reference.spaces.flux_degree,
         )
 
     def _by_alternation(self, context: Context, given: Hypotheses, lag: int) -> Estimate:

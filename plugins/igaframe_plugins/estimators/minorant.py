@@ -2,9 +2,10 @@
 
 from igaframe import Context, Estimate
 from igaframe.theory.premises import TARGET, as_estimate
-from igaframe_plugins.estimators.bounds import on_fixed_mesh, sharp
+from igaframe_plugins.estimators.bounds import on_fixed_mesh
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.options import FunctionalBound
+from igaframe_plugins.estimators.sharpening import sharp
 
 
 class Minorant(FunctionalBound):

@@ -8,20 +8,39 @@ On each cell of a coarse conforming mesh, write w = m + (w - m) with m its mean 
   against a diagonal mass D is at least min (L x)_i / (D x)_i (Collatz and Wielandt).
 
 The geometry enters through Bernstein enclosures of its Jacobian, so each step errs on the safe
-side. The result is infinite where det J has no positive lower bound.
+side. Cells in which det J comes close to zero are left to `pockets`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
 from igaframe.integration import Resolution, floating_parts
-from igaframe.integration.faces import interior_faces
+from igaframe.integration.faces import Faces, interior_faces
 from igaframe.integration.maps import base_grid, coarsest_grid
 from igaframe.splines import Boxes, Mesh
 from igaframe.theory.constants import largest_ratio, least
+from igaframe_plugins.estimators.pockets import pocket_constants
 
 MOST_CELLS = 30_000
+
+
+class _Cells(NamedTuple):
+    """Bounds per cell, with the cell scaled to the unit cube.
+
+    The energy is at least the sum of `conductance` (d, n) times ||dw/dxi_k||^2. `volume` is the
+    largest det J, and `ground` the least reaction times det J. The areas (d, n) enclose the
+    surface element of the faces. Cells that are not `regular` have det J close to zero.
+    """
+
+    regular: Array
+    conductance: Array
+    volume: Array
+    ground: Array
+    area_low: Array
+    area_high: Array
 
 
 def network_constants(data: Resolution, ellipticity: Array) -> tuple[float, float]:
@@ -42,49 +61,66 @@ def network_constants(data: Resolution, ellipticity: Array) -> tuple[float, floa
 
 def _constants_on(data: Resolution, mesh: Mesh, ellipticity: Array) -> tuple[float, float]:
     problem = data.problem
-    cells = [_cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
-    conductance, volume, ground, area_low, area_high = (np.hstack(part) for part in zip(*cells))
-    if not (conductance > 0).all():
+    parts = [_cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
+    cells = _Cells(*(np.hstack(part) for part in zip(*parts)))
+    good = cells.regular
+    if not good.any() or not (cells.conductance[:, good] > 0).all():
         return np.inf, np.inf
+    faces = list(interior_faces(mesh))
+    network, free = _network(data, mesh, cells, faces), good.copy()
+    weakest = np.where(good, cells.conductance.min(axis=0), np.inf)
+    for patches in floating_parts(problem):  # the constant is chosen to make one mean zero
+        free[np.argmax(np.where(good & np.isin(mesh.cells.patch, patches), weakest, 0))] = False
+    network = network[free][:, free]
 
-    # A face's mean differs from its cell's across a resistance of 1 / (2 conductance).
-    boundary = np.zeros((2 * problem.dim, len(mesh)))
-    for side, condition in problem.conditions.items():
-        faces, k = mesh.side(*side), side.direction
-        inward = 2 * conductance[k, faces.owner]
-        if condition.kind == "dirichlet":
-            ground[faces.owner] += inward
-        else:
-            outward = least(data, condition.alpha, faces) * area_low[k, faces.owner]
-            ground[faces.owner] += inward * outward / (inward + outward)
-            boundary[side.side, faces.owner] = area_high[k, faces.owner]
+    def on_faces(area: Array) -> float:
+        # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
+        # coth(t) / t over the tangential frequencies t >= pi, and of the constant mode's 1 / 3.
+        return (
+            np.sqrt(largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
+        ) ** 2
+
+    inside = largest_ratio(network, cells.volume[free]) + (cells.volume / weakest).max() / np.pi**2
+    natural, rim = np.zeros((2, len(mesh)))
+    for side in data.natural_sides:
+        owners = mesh.side(*side).owner
+        natural[owners] += cells.area_high[side.direction, owners]
+    squares = np.array([inside, on_faces(natural)])
+    if not good.all():
+        for pair in faces:
+            for near, far in ((pair.inside, pair.outside), (pair.outside, pair.inside)):
+                owners = near.owner[~good[far.owner]]
+                rim[owners] += cells.area_high[(near.face or 0) // 2, owners]
+        squares += pocket_constants(data, mesh, ~good, faces, on_faces(rim), ellipticity.min())
+    friedrichs, trace = np.sqrt(squares) * (1 + 1e-9)
+    return friedrichs, trace
+
+
+def _network(data: Resolution, mesh: Mesh, cells: _Cells, faces: list[Faces]) -> sparse.csr_array:
+    """A face's mean differs from its cell's across a resistance of 1 / (2 conductance)."""
+    inward, ground = 2 * cells.conductance * cells.regular, cells.ground.copy()
+    for side, condition in data.problem.conditions.items():
+        boxes, k = mesh.side(*side), side.direction
+        own = inward[k, boxes.owner]
+        if condition.kind != "dirichlet":
+            own = _in_series(
+                own, least(data, condition.alpha, boxes) * cells.area_low[k, boxes.owner]
+            )
+        ground[boxes.owner] += own
     network = sparse.diags_array(ground).tocsr()
-    for pair in interior_faces(mesh):
+    for pair in faces:
         a, b, joint = pair.inside.owner, pair.outside.owner, pair.joint
-        series = 2 / (
-            1 / conductance[joint.side // 2, a] + 1 / conductance[joint.other_side // 2, b]
-        )
+        series = _in_series(inward[joint.side // 2, a], inward[joint.other_side // 2, b])
         entries = np.r_[series, series, -series, -series], (np.r_[a, b, a, b], np.r_[a, b, b, a])
         network = network + sparse.csr_array(entries, shape=network.shape)
-
-    free = np.ones(len(mesh), bool)
-    for patches in floating_parts(problem):  # the constant is chosen to make one mean zero
-        free[np.argmax(conductance.min(axis=0) * np.isin(mesh.cells.patch, patches))] = False
-    network, weakest = network[free][:, free], conductance.min(axis=0)
-    friedrichs = np.sqrt(largest_ratio(network, volume[free]) + (volume / weakest).max() / np.pi**2)
-    # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
-    # coth(t) / t over the tangential frequencies t >= pi, and of the constant mode's 1 / 3.
-    area = boundary.sum(axis=0)
-    trace = np.sqrt(largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
-    return friedrichs * (1 + 1e-9), trace * (1 + 1e-9)
+    return network
 
 
-def _cell_bounds(data: Resolution, boxes: Boxes, nu: float) -> tuple[Array, ...]:
-    """Bounds per cell, with the cell scaled to the unit cube.
+def _in_series(first: Array, second: Array) -> Array:
+    return first * second / np.maximum(first + second, np.finfo(float).tiny)
 
-    They are: conductances G (d, n) with energy >= sum of G_k ||dw/dxi_k||^2; the largest det J;
-    the least reaction times det J; and the least and the largest area element per direction.
-    """
+
+def _cell_bounds(data: Resolution, boxes: Boxes, nu: float) -> _Cells:
     problem = data.problem
     found = problem.domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
     size = boxes.width.prod(axis=0)
@@ -100,4 +136,6 @@ def _cell_bounds(data: Resolution, boxes: Boxes, nu: float) -> tuple[Array, ...]
     )
     reaction = least(data, problem.materials[boxes.patch].reaction, boxes)
     conductance = nu * det_low / (stretch * length**2)
-    return conductance, det_high, reaction * det_low, det_low / length, length.prod(axis=0) / length
+    regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.patch])
+    areas = det_low / length, length.prod(axis=0) / length
+    return _Cells(regular, conductance, det_high, reaction * det_low, *areas)

@@ -3,7 +3,6 @@
 from igaframe import Context, Estimator, InputError
 from igaframe.basis import MOST_DEGREE
 from igaframe.errors import real_number, unknown_name, whole_number
-from igaframe_plugins.estimators.bounds import default_degree
 from igaframe_plugins.estimators.reference import FLUXES, Spaces
 
 
@@ -23,4 +22,9 @@ class FunctionalBound(Estimator):
         self.target = real_number("target", target, 1)
 
     def spaces(self, context: Context) -> Spaces:
-        return Spaces(self.flux, self.degree or default_degree(context))
+        if self.degree:
+            return Spaces(self.flux, self.degree, self.degree)
+        # A higher degree costs splines few unknowns and lets their mesh be far coarser, but the
+        # work per cell grows like its power 2 d.
+        degree = context.basis.degree + (2 if context.problem.dim == 2 else 1)
+        return Spaces(self.flux, degree, degree - (self.flux == "raviart-thomas"), spare=1)

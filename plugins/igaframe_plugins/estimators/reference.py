@@ -22,19 +22,25 @@ PENALTY = 10.0
 
 @dataclass(frozen=True)
 class Spaces:
-    """The kind of flux, and the one degree of y and w.
+    """The kind of flux, the `degree` of w and the `flux_degree` of y.
 
-    A Raviart-Thomas component has one degree more in its own direction.
+    A Raviart-Thomas component has one degree more in its own direction. Where the solution
+    proves smooth, both degrees may go up by `spare`.
     """
 
     flux: str
     degree: int
+    flux_degree: int
+    spare: int = 0
+
+    def raised(self, by: int) -> "Spaces":
+        return Spaces(self.flux, self.degree + by, self.flux_degree + by, self.spare - by)
 
     def of_potential(self, mesh: Mesh) -> Space:
         return Space.truncated(mesh, np.full(mesh.grid.shape.shape, self.degree))
 
     def of_flux(self, mesh: Mesh) -> Space:
-        degrees = np.full(mesh.grid.shape.shape, self.degree)
+        degrees = np.full(mesh.grid.shape.shape, self.flux_degree)
         if self.flux == "componentwise":
             return Space.componentwise(mesh, degrees)
         return Space.raviart_thomas(mesh, degrees + 1)
@@ -44,6 +50,7 @@ class Spaces:
 class Reference:
     """`error.bound` >= |||u - w|||, by the majorant with the flux y."""
 
+    spaces: Spaces
     w: Spline
     y: Spline
     error: Majorisation
@@ -52,7 +59,7 @@ class Reference:
     def on(given: Hypotheses, spaces: Spaces, mesh: Mesh, rtol: float) -> "Reference":
         w = solve_galerkin(given.data, spaces.of_potential(mesh), Direct(), extra_points=1).spline
         y = FluxSystem(given, spaces.of_flux(mesh), PENALTY).balanced(w)
-        return Reference(w, y, majorise(given, w, y, rtol))
+        return Reference(spaces, w, y, majorise(given, w, y, rtol))
 
     @property
     def mesh(self) -> Mesh:
@@ -67,7 +74,7 @@ class Reference:
         share = float(np.clip(1 - (wanted / self.error.bound) ** 2, 0.6, 0.97))
         marked = holding(indicators, share)
         # Enough neighbours go with a cell for it to carry new functions.
-        rings = (self.y.space.degree + 1) // 4 + (self.y.space.degree < 3)
+        rings = max((self.y.space.degree + 2) // 4, 1)
         while True:
             finer = mesh.split(mesh.cells[marked].with_neighbours(mesh.grid, rings))
             if len(finer) <= most_cells:

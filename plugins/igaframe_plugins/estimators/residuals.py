@@ -34,7 +34,8 @@ class Defect:
         supply = data.f - data.c * v[0] if data.reacts else data.f
         if data.condition:
             return Defect(None, supply - batch.apply("normal", y))
-        return Defect(batch.apply("value", y) - data.flux(v[1]), supply + batch.apply("div", y))
+        field, divergence = batch.field_and_divergence(y)
+        return Defect(field - data.flux(v[1]), supply + divergence)
 
     def tested(self, batch: Batch, phi: Pair) -> Array:
         """Per box, the residual applied to `phi`."""
@@ -140,7 +141,7 @@ def rounding_level(given: Hypotheses, v: Spline, friedrichs: float = 0.0) -> flo
     def work(batch: Batch) -> Array:
         data = Data(problem, batch)
         [(block, start)] = v.space.components(batch.patch)
-        local = gather(v.local[start:], block.functions, batch.cells(block))
+        local = gather(v.local[None, start:], block.functions, batch.cells(block))[0]
         steepness = ((batch.inverse / batch.width[:, None, None]) ** 2).sum(axis=1)
         diffusion, degree = data.largest_diffusion, v.space.degree
         stiffness = diffusion * degree**2 * steepness.sum(axis=0)

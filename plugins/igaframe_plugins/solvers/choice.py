@@ -1,13 +1,12 @@
 """The default solver, chosen by size and structure."""
 
-
 from igaframe import NotConverged, Solver, System
 from igaframe.arrays import Array
 from igaframe_plugins.solvers.diagonalisation import FastDiagonalisation
 from igaframe_plugins.solvers.direct import Direct
 from igaframe_plugins.solvers.multigrid import Multigrid
 
-SMALL = {2: 10_000, 3: 3_000}  # unknowns up to which factorising is quickest
+SMALL = {2: 20_000, 3: 3_000}  # unknowns up to which factorising is quickest
 FACTORABLE = {2: 1_500_000, 3: 150_000}
 
 
@@ -24,8 +23,6 @@ class Auto(Solver):
         try:
             if FastDiagonalisation.suits(system) and max(space.splines.blocks[0][0].shape) < 4200:
                 return FastDiagonalisation(limit).solve(system)
-            if factorable:
-                return Direct().solve(system)
             return Multigrid(limit).solve(system)
         except NotConverged:
             if not factorable:

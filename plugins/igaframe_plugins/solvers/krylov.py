@@ -25,8 +25,10 @@ def conjugate_gradients(
     for _ in range(max_iterations):
         smoothed = precondition(residual)
         product = float(residual @ smoothed)
-        if not product > 0:
+        if product == 0:
             return x
+        if not product > 0:
+            raise NotConverged("The solver broke down: its preconditioner is indefinite.", x)
         direction = smoothed + (product / previous) * direction
         image = matrix @ direction
         length = product / float(direction @ image)

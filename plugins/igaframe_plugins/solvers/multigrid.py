@@ -1,23 +1,164 @@
-"""Multigrid on the hierarchy of the mesh."""
+"""Multigrid on the hierarchy of the mesh, smoothed by incomplete Cholesky factors.
 
+Point smoothers lose their effect as the degree grows, because the splines' mass matrix becomes
+ill-conditioned. Incomplete factors without fill are exact for a Kronecker product of band
+matrices, so they remove just that.
+"""
 
+from dataclasses import replace
+
+import numpy as np
+from numba import njit
 from scipy import sparse
 
 from igaframe import Solver, System
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
+from igaframe.splines import Mesh, Space, prolongation
+from igaframe_plugins.solvers.cholesky import Cholesky
 from igaframe_plugins.solvers.krylov import conjugate_gradients
+
+COARSEST = {2: 6000, 3: 1500}  # unknowns that are cheaper to factorise than to coarsen
 
 
 class Multigrid(Solver):
-    """Conjugate gradients with a multigrid cycle, for large hierarchical and multi-patch spaces."""
+    """Conjugate gradients with a V-cycle, for large hierarchical and multi-patch spaces."""
 
     def __init__(self, max_iterations: int = 500) -> None:
         self.max_iterations = whole_number("max_iterations", max_iterations, 1)
 
     def solve(self, system: System) -> Array:
-        import pyamg
+        cycle = _Cycle(system.matrix, system.space, system.fixed)
+        return conjugate_gradients(system, cycle, self.max_iterations)
 
-        matrix = sparse.csr_matrix(system.matrix)
-        cycle = pyamg.smoothed_aggregation_solver(matrix).aspreconditioner()
-        return conjugate_gradients(system, lambda r: cycle @ r, self.max_iterations)
+
+class _Cycle:
+    """One level and, through `coarse`, all below it."""
+
+    def __init__(self, matrix: sparse.csr_array, space: Space, fixed: Array) -> None:
+        self.matrix, self.coarse = matrix, None
+        mesh = _coarser(space, space.mesh) if space.size > COARSEST[space.mesh.dim] else space.mesh
+        if len(mesh) == len(space.mesh):
+            self.factors = Cholesky(matrix, space.cell_ranges)
+            return
+        self.smoother = _IncompleteCholesky(matrix)
+        coarse = Space.truncated(mesh, space.splines.degrees)
+        transfer = prolongation(coarse, space)
+        held = np.zeros(coarse.size, bool)
+        held[transfer[np.flatnonzero(fixed)].indices] = True
+        transfer.data[held[transfer.indices]] = 0
+        transfer.eliminate_zeros()
+        self.up, self.down = transfer, transfer.T.tocsr()
+        galerkin = self.down @ (matrix @ self.up) + sparse.diags_array(held * 1.0)
+        self.coarse = _Cycle(sparse.csr_array(galerkin), coarse, held)
+
+    def __call__(self, residual: Array) -> Array:
+        if self.coarse is None:
+            return self.factors.solve(residual)
+        x = self.smoother(residual)
+        x += self.up @ self.coarse(self.down @ (residual - self.matrix @ x))
+        return x + self.smoother(residual - self.matrix @ x)
+
+
+def _coarser(space: Space, mesh: Mesh) -> Mesh:
+    """The mesh with its last splits undone everywhere, or else with every other knot line gone.
+
+    This is repeated until a good part of the cells is gone, which keeps the cycle's cost linear.
+    """
+    while len(mesh) > 0.5 * len(space.mesh):
+        if mesh.levels > 1:
+            mesh = Mesh.of(mesh.grid).split(mesh.nodes[mesh.child >= 0].ancestors(1))
+            continue
+        grid = mesh.grid
+        kept = [[_every_other(line, space.degree) for line in lines] for lines in grid.smoothness]
+        if all(mask.all() for masks in kept for mask in masks):
+            break
+        breaks, smoothness = (
+            tuple(tuple(line[mask] for line, mask in zip(*pair)) for pair in zip(part, kept))
+            for part in (grid.breaks, grid.smoothness)
+        )
+        mesh = Mesh.of(replace(grid, breaks=breaks, smoothness=smoothness))
+    return mesh
+
+
+def _every_other(smoothness: Array, degree: int) -> Array:
+    """A mask of breaks that reads the same from both ends, as reversed interfaces need."""
+    position = np.arange(len(smoothness))
+    return (np.minimum(position, position[::-1]) % 2 == 0) | (smoothness < min(degree - 1, 1))
+
+
+class _IncompleteCholesky:
+    """Applies the inverse of U^T U, where U has the pattern of the matrix's upper triangle."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        matrix.sort_indices()
+        for shift in (0.0, *np.logspace(-3, 3, 13)):
+            self.factor = _upper_triangle(matrix.data, matrix.indices, matrix.indptr, shift)
+            if _factorise(*self.factor):
+                break
+        # A smoother that overshoots twofold would make the cycle indefinite.
+        x, self.damping = np.random.default_rng(0).standard_normal(matrix.shape[0]), 1.0
+        for _ in range(4):
+            image = matrix @ x
+            energy, x = x @ image, self(image)
+            largest = (x @ image) / energy
+        self.damping = min(1.0, 1.3 / largest)
+
+    def __call__(self, residual: Array) -> Array:
+        return _substitute(*self.factor, self.damping * residual)
+
+
+@njit(cache=True, nogil=True)
+def _upper_triangle(
+    values: Array, columns: Array, starts: Array, shift: float
+) -> tuple[Array, Array, Array]:
+    first, own = starts[:-1].astype(np.int64), np.zeros(len(starts), np.int64)
+    for row in range(len(first)):
+        while columns[first[row]] < row:
+            first[row] += 1
+        own[row + 1] = own[row] + starts[row + 1] - first[row]
+    entries, indices = np.empty(own[-1]), np.empty(own[-1], np.uint32)
+    for row in range(len(first)):
+        for j in range(own[row + 1] - own[row]):
+            entries[own[row] + j], indices[own[row] + j] = (
+                values[first[row] + j],
+                columns[first[row] + j],
+            )
+        entries[own[row]] *= 1 + shift
+    return entries, indices, own.astype(np.uint64)
+
+
+@njit(cache=True, nogil=True)
+def _factorise(values: Array, columns: Array, starts: Array) -> bool:
+    """In place; False if a pivot is not positive. The diagonal is left inverted."""
+    pivot_row, one = np.zeros(len(starts) - 1), np.uint64(1)
+    for row in range(len(pivot_row)):
+        start, stop = starts[row], starts[row + 1]
+        if not values[start] > 0:
+            return False
+        values[start] = 1 / np.sqrt(values[start])
+        for j in range(start + one, stop):
+            values[j] *= values[start]
+            pivot_row[columns[j]] = values[j]
+        for j in range(start + one, stop):
+            later, factor = columns[j], values[j]
+            for i in range(starts[later], starts[later + 1]):
+                values[i] -= factor * pivot_row[columns[i]]
+        for j in range(start + one, stop):
+            pivot_row[columns[j]] = 0.0
+    return True
+
+
+@njit(cache=True, nogil=True)
+def _substitute(values: Array, columns: Array, starts: Array, x: Array) -> Array:
+    one = np.uint64(1)
+    for row in range(len(x)):
+        x[row] = known = x[row] * values[starts[row]]
+        for j in range(starts[row] + one, starts[row + 1]):
+            x[columns[j]] -= values[j] * known
+    for row in range(len(x) - 1, -1, -1):
+        rest = 0.0
+        for j in range(np.int64(starts[row + 1]) - 1, np.int64(starts[row]), -1):
+            rest += values[np.uint64(j)] * x[columns[np.uint64(j)]]
+        x[row] = (x[row] - rest) * values[starts[row]]
+    return x

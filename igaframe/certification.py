@@ -3,17 +3,32 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 from igaframe.basis import Basis
 from igaframe.context import Context
+from igaframe.elements import Certificate, certify_elements
 from igaframe.errors import InputError
 from igaframe.field import Field
 from igaframe.interfaces import Estimator
 from igaframe.loop import Spec, make_estimators, require_same_domain, resolve
+from igaframe.meshes import MeshDomain
 from igaframe.problem import Problem
 from igaframe.results import Result
 from igaframe.verdict import judge
+
+
+@overload
+def certify(
+    problem: Problem,
+    field: Field | tuple[Basis, Any],
+    *,
+    estimators: Sequence[Estimator | Spec] | None = None,
+) -> Result: ...
+
+
+@overload
+def certify(problem: Problem, field: tuple[Any, Any]) -> Result | Certificate: ...
 
 
 def certify(
@@ -21,19 +36,35 @@ def certify(
     field: Field | tuple[Any, Any],
     *,
     estimators: Sequence[Estimator | Spec] | None = None,
-) -> Result:
+) -> Result | Certificate:
     """Both bounds on the energy error of `field`, a `Field` or a pair (basis, coefficients).
 
-    The field need not be a Galerkin solution, nor meet the boundary conditions.
+    The field need not be a Galerkin solution, nor meet the boundary conditions. If the problem
+    is on a scikit-fem mesh, give a scikit-fem basis; a `Certificate` is then returned.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"certify needs a Problem first, but got {problem!r:.80}.")
+    if isinstance(problem.domain, MeshDomain):
+        return _on_mesh(problem, problem.domain, field, estimators)
     if isinstance(field, tuple) and len(field) == 2 and isinstance(field[0], Basis):
         field = Field(*field)
     if not isinstance(field, Field):
         raise InputError(
-            f"certify needs a Field or a pair (basis, coefficients), but got {field!r:.80}."
+            f"certify needs a Field or a pair (basis, coefficients), but got {field!r:.80}. "
+            "For a scikit-fem basis, state the problem on its mesh: Problem(basis.mesh, ...)."
         )
     require_same_domain(problem, field.basis)
     start = time.perf_counter()
     step = judge(Context(resolve(problem, field.basis), field), make_estimators(estimators))
     step = replace(step, seconds={"estimate": time.perf_counter() - start})
     return Result(problem, (step,), True, "The given approximation was certified.")
+
+
+def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) -> Certificate:
+    if estimators is not None:
+        raise InputError("Estimators work on splines. On a scikit-fem mesh, leave them out.")
+    if not (isinstance(field, tuple | list) and len(field) == 2):
+        raise InputError(
+            f"On a mesh, certify needs a pair (skfem.Basis, coefficients), but got {field!r:.80}."
+        )
+    return certify_elements(problem, domain, *field)

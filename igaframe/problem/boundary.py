@@ -9,6 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
 from igaframe.geometry import Domain, Side
+from igaframe.meshes import MeshDomain
 from igaframe.problem import calculus
 from igaframe.problem.function import Function
 from igaframe.problem.graph import ZERO
@@ -111,7 +112,8 @@ def describe(domain: Domain, side: Side) -> str:
     """A side as it appears in messages, with the most specific name it has."""
     names = [name for name, sides in domain.boundaries.items() if side in sides]
     names.sort(key=lambda name: len(domain.boundaries[name]))
-    return f"{side} ({names[0]})" if names else str(side)
+    label = domain.locate(side) if isinstance(domain, MeshDomain) else str(side)
+    return f"{label} ({names[0]})" if names else label
 
 
 def _select(domain: Domain, name: str) -> list[Side]:

@@ -12,6 +12,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import place
 from igaframe.geometry import Domain, Side
+from igaframe.meshes import MeshDomain
 from igaframe.problem import calculus, sampling
 from igaframe.problem.boundary import Condition, describe
 from igaframe.problem.evaluation import Program
@@ -162,6 +163,8 @@ class _Check:
 
     def _surfaces(self) -> Iterator[tuple[Material, Material, Array, Array]]:
         """Where u may have a kink: the materials on both sides, points, and normals there."""
+        if isinstance(self._domain, MeshDomain):  # no parameters to search along
+            return
         for interface in self._domain.interfaces:
             behind, ahead = self._materials[interface.a.patch], self._materials[interface.b.patch]
             x = sampling.side_points(self._domain, interface.a)

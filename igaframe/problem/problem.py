@@ -3,12 +3,13 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from igaframe.errors import InputError, real_number, unknown_name, whole_number
 from igaframe.geometry import Domain, Side
+from igaframe.meshes import MeshDomain, is_mesh
 from igaframe.problem.boundary import Boundary, Condition, assign_sides, read_condition
 from igaframe.problem.consistency import exact_solution_caveats
 from igaframe.problem.function import Function
@@ -32,11 +33,14 @@ class Problem:
     Dirichlet. `dirichlet` is the value on Dirichlet sides that give none. `material` holds dicts
     that override diffusion, reaction, source or exact on their "patches". `constants` may supply
     "friedrichs", "trace" and "ellipticity", which are then taken on trust.
+
+    For `certify`, the domain may be a scikit-fem mesh. Conditions are then on its named boundaries,
+    and the "patches" of a material are names of its subdomains.
     """
 
     def __init__(
         self,
-        domain: Domain,
+        domain: Domain | Any,
         *,
         source: Any = None,
         diffusion: Any = 1,
@@ -47,7 +51,7 @@ class Problem:
         material: Sequence[Mapping[str, Any]] = (),
         constants: Mapping[str, float] | None = None,
     ) -> None:
-        self.domain = domain if isinstance(domain, Domain) else Domain(domain)
+        self.domain = _domain(domain)
         self.dim: int = self.domain.dim
         self._length = float(np.ptp(self.domain.bounds, axis=0).max())
         equation = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
@@ -82,7 +86,7 @@ class Problem:
         self, equation: dict[str, Any], tables: list[dict[str, Any]]
     ) -> tuple[Material, ...]:
         count = len(self.domain.patches)
-        groups = _patch_groups(tables, count)
+        groups = _patch_groups(tables, self.domain)
         rest = sorted(set(range(count)).difference(*groups))
         materials: dict[int, Material] = {}
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
@@ -114,6 +118,13 @@ class Problem:
             condition = read_condition(boundaries[index], dirichlet, material, points, self._length)
             conditions.update(dict.fromkeys(sides, condition))
         return {side: conditions[side] for side in self.domain.boundary_sides}
+
+
+def _domain(given: Any) -> Domain:
+    if is_mesh(given):
+        given = MeshDomain(given)
+    # A mesh has what a problem reads of a domain, and a spline basis refuses to be built on it.
+    return cast(Domain, given) if isinstance(given, Domain | MeshDomain) else Domain(given)
 
 
 def _listed(name: str, entries: Any) -> list[Any]:
@@ -151,14 +162,17 @@ def _constants(given: Any) -> dict[str, float]:
     return {key: real_number(f"The constant {key}", value, 0) for key, value in table.items()}
 
 
-def _patch_groups(tables: list[dict[str, Any]], count: int) -> list[list[int]]:
+def _patch_groups(tables: list[dict[str, Any]], domain: Domain) -> list[list[int]]:
     """The patches of each material table."""
     owner: dict[int, int] = {}
+    count = len(domain.patches)
     for index, table in enumerate(tables, start=1):
         patches = table.get("patches", [])
         patches = list(patches) if isinstance(patches, _LISTS) else [patches]
         if not patches:
             raise InputError(f"Material {index} names no patches. Add, for example, patches = [0].")
+        if isinstance(domain, MeshDomain):
+            patches = [patch for name in patches for patch in domain.select_patches(name)]
         for given in patches:
             patch = whole_number(f"A patch number of material {index}", given, 0, count - 1)
             if owner.setdefault(patch, index) != index:

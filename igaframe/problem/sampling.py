@@ -4,6 +4,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.geometry import Domain, Side
+from igaframe.meshes import MeshDomain
 
 
 def grid(dim: int, n_patches: int) -> Array:
@@ -15,6 +16,8 @@ def grid(dim: int, n_patches: int) -> Array:
 
 def patch_points(domain: Domain, patch: int) -> Array:
     """Points (d, n) inside a patch."""
+    if isinstance(domain, MeshDomain):
+        return domain.patch_points(patch)
     params = grid(domain.dim, len(domain.patches)).reshape(domain.dim, -1)
     return domain.patches[patch].evaluate(params)[0]
 
@@ -27,11 +30,15 @@ def side_parameters(domain: Domain, side: Side) -> Array:
 
 def side_points(domain: Domain, side: Side) -> Array:
     """Points (d, n) on a side."""
+    if isinstance(domain, MeshDomain):
+        return domain.side_points(side)[0]
     return domain.patches[side.patch].evaluate(side_parameters(domain, side))[0]
 
 
 def side_normals(domain: Domain, side: Side) -> Array:
     """The outward unit normals (d, n) at `side_points`; NaN where the map is degenerate."""
+    if isinstance(domain, MeshDomain):
+        return domain.side_points(side)[1]
     jacobian = domain.patches[side.patch].evaluate(side_parameters(domain, side))[1]
     across = jacobian[:, side.direction]
     along = np.delete(jacobian, side.direction, axis=1)

@@ -18,12 +18,14 @@ from igaframe.field import Field
 from igaframe.forms import FormProblem
 from igaframe.galerkin import solve_galerkin
 from igaframe.integration import Resolution
+from igaframe.integration.kinks import with_kinks
 from igaframe.integration.maps import coarsest_grid
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
 from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
 from igaframe.problem import Problem
 from igaframe.results import Result, Step
+from igaframe.splines import Mesh
 from igaframe.stages import Spec, Stage, make_stage
 from igaframe.stopping import Ending, Stop
 from igaframe.storage.problems import describe_problem, require_same_problem
@@ -87,6 +89,8 @@ class Run:
             self._choose_stages(estimators, marker, refiner, solver, start)
             if start is None:
                 self.stop.admit(self.basis)
+                if not isinstance(basis, Basis):
+                    self.basis = _fitted_to_diffusion(problem, self.basis)
         self.steps: list[Step] = list(start.steps) if start else []
         self.memory: dict[Hashable, Any] = {}
         self.ending: Ending | None = None
@@ -266,7 +270,7 @@ def solve(problem: Problem, **options: Any) -> Result:
 
 def resolve(problem: Problem, basis: Basis) -> Resolution:
     """The problem's data, resolved on meshes that follow the lines of the basis."""
-    return Resolution(problem, coarsest_grid(problem.domain, basis.mesh.grid))
+    return Resolution(problem, coarsest_grid(problem.domain, with_kinks(problem, basis.mesh.grid)))
 
 
 def make_estimators(given: Sequence[Estimator | Spec] | None) -> list[Estimator]:
@@ -314,6 +318,11 @@ def _starting_basis(problem: Problem, given: Any, start: Result | None) -> Basis
             "basis or none, or begin a new run."
         )
     return start.basis
+
+
+def _fitted_to_diffusion(problem: Problem, basis: Basis) -> Basis:
+    grid = with_kinks(problem, basis.mesh.grid)
+    return basis if grid is basis.mesh.grid else basis.on(Mesh.of(grid))
 
 
 def _criteria(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Result | None) -> Stop:

@@ -44,7 +44,8 @@ class Stop:
 
     def too_large(self, basis: Basis) -> bool:
         """Whether the basis exceeds `max_dofs`. One that is far too large is never built."""
-        return basis.cell_count > 2 * self.max_dofs or basis.dofs > self.max_dofs
+        far = basis.cell_count > 2 * self.max_dofs or basis.least_dofs > self.max_dofs
+        return far or basis.dofs > self.max_dofs
 
     def admit(self, basis: Basis) -> None:
         """Refuse a starting mesh that is already too large."""

@@ -10,7 +10,7 @@ from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.maps import patch_map
 from igaframe.integration.programs import Derivative
-from igaframe.integration.sampling import Rule, Sampler, derivatives
+from igaframe.integration.sampling import Rule, Sampler, derivatives, rules_for
 from igaframe.splines import Boxes, Space, Spline
 from igaframe.splines.blocks import Block
 
@@ -37,6 +37,12 @@ class Batch(Sampler):
         self.domain, self.patch = domain, boxes.patch
         self.map = patch_map(domain.patches[boxes.patch])
         self._up_to_first = derivatives(self.dim, 0) + derivatives(self.dim, 1)
+
+    def with_rule(self, rule: Rule) -> "Batch":
+        """The same boxes at other points."""
+        other = Batch(self.domain, self.boxes, rules_for(self.boxes, rule))
+        other._hosts = self._hosts
+        return other
 
     @once
     def _homogeneous(self) -> Array:

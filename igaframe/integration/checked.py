@@ -8,6 +8,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration.batch import Batch
+from igaframe.integration.sampling import gauss
 from igaframe.integration.walk import walk
 from igaframe.splines import Boxes, Mesh, Region
 
@@ -104,10 +105,11 @@ def _first_jobs(boxes: Boxes, accuracy: Accuracy) -> list[tuple[Boxes, int]]:
 def _compare_rules(
     domain: Domain, boxes: Boxes, points: int, integrand: Callable[[Batch], Array]
 ) -> _Piece:
-    poor, rich = (
-        np.hstack([values for _, values in walk(domain, [boxes], count, integrand)])
-        for count in (points, points + 1)
-    )
+    def by_both_rules(batch: Batch) -> Array:
+        return np.stack([integrand(batch.with_rule(gauss(points))), integrand(batch)])
+
+    parts = walk(domain, [boxes], points + 1, by_both_rules)
+    poor, rich = np.concatenate([values for _, values in parts], axis=-1)
     with np.errstate(invalid="ignore"):
         return _Piece(boxes, points, rich, np.abs(rich - poor))
 

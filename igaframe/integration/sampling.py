@@ -51,6 +51,8 @@ class Sampler:
 
     def cells(self, block: Block) -> Array:
         """The cell of the block that holds each box."""
+        if len(block.functions) == 1:
+            return np.zeros(len(self.boxes), np.int64)
         if block.mesh not in self._hosts:
             found = block.mesh.locate(block.patch, self.boxes.centre)
             self._hosts[block.mesh] = found - block.first_cell

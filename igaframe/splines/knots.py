@@ -85,9 +85,33 @@ def tabulate(
 
     Interval `i` starts at `lower[i]`, lies in the cell with the knots `windows[which[i]]`, and is
     sampled at the fractions `points` (q,) of its width. Knots are taken relative to its start,
-    so a deep cell is as accurate as a coarse one. The innermost loops run over the intervals,
-    which lets them be vectorised for any degree.
+    so a deep cell is as accurate as a coarse one.
     """
+    # The boxes of a batch stand in rows and columns, so few of their intervals differ.
+    n, count = len(which), 0
+    seen, first, number = np.full(256, -1), np.empty(n, np.int64), np.empty(n, np.uint32)
+    for i in range(n):
+        slot = np.int64(lower[i] / width[i] + 0.5) & 255 if width[i] > 1e-16 else 0
+        j = first[seen[slot]] if seen[slot] >= 0 else -1
+        if j < 0 or which[j] != which[i] or lower[j] != lower[i] or width[j] != width[i]:
+            seen[slot], first[count] = count, i
+            count += 1
+        number[i] = seen[slot]
+    first = first[:count]
+    distinct = _cox_de_boor(windows, which[first], lower[first], width[first], points, order)
+    rows = distinct.reshape(-1, count)
+    table = np.empty((len(rows), n))
+    for row in range(len(rows)):
+        for i in range(n):
+            table[row, i] = rows[row, number[i]]
+    return table.reshape(*distinct.shape[:3], n)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _cox_de_boor(
+    windows: Array, which: Array, lower: Array, width: Array, points: Array, order: int
+) -> Array:
+    """The innermost loops run over the intervals, so they are vectorised for any degree."""
     n, p = len(which), windows.shape[1] // 2 - 1
     knots = np.empty((2 * p + 2, n))
     for j in range(2 * p + 2):
@@ -96,7 +120,7 @@ def tabulate(
     table = np.zeros((order + 1, len(points), p + 1, n))
     table[0, :, p] = 1.0
     scale = np.empty(n)
-    # Cox-de Boor in place: at degree k the functions fill the slots p - k to p.
+    # In place: at degree k the functions fill the slots p - k to p.
     for k in range(1, p + 1):
         for j in range(p - k + 1, p + 1):
             left, right = knots[j], knots[j + k]

@@ -99,7 +99,8 @@ class Mesh:
         """The active cells that hold the parameter `points` (d, n)."""
         roots, points = np.zeros(points.shape[1], np.int64), np.ascontiguousarray(points)
         for breaks, line in zip(self.grid.breaks[patch], points):
-            trees.append_span(roots, np.array(breaks), line)
+            if len(breaks) > 2:
+                trees.append_span(roots, np.array(breaks), line)
         roots += self._first_root[patch]
         return self.cell_of_node[trees.descend_to_point(self.child, self.upper, roots, points)]
 

@@ -54,10 +54,14 @@ def append_span(numbers: Array, breaks: Array, points: Array) -> None:
     spans, span = len(breaks) - 1, 0
     for i in range(len(points)):
         x = points[i]
-        for _ in range(3):
-            span += (x >= breaks[span + 1] and span + 1 < spans) - (x < breaks[span] and span > 0)
         if not breaks[span] <= x < breaks[span + 1]:
-            span = np.searchsorted(breaks[1:-1], x, "right")
+            low, high = max(span - 2, 0), min(span + 2, spans)
+            if not breaks[low] <= x < breaks[high]:
+                low, high = 0, spans
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if x >= breaks[middle] else (low, middle)
+            span = low
         numbers[i] = numbers[i] * spans + span
 
 

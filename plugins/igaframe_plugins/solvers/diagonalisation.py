@@ -62,15 +62,22 @@ def _preconditioner(system: System) -> Callable[[Array], Array]:
     inside = tuple(kept)
     scale = np.sqrt(own / system.matrix.diagonal().reshape(block.shape)[inside]) * ~fixed[inside]
 
+    # Single precision halves the work, and is ample unless the mass matrix is ill-conditioned.
+    kind = np.float32 if system.space.degree <= 4 else np.float64
+    unit = spectrum.max()
+    vectors, spectrum = [basis.astype(kind) for basis in vectors], (spectrum / unit).astype(kind)
+
     def precondition(residual: Array) -> Array:
         x = residual.reshape(block.shape)[inside] * scale
+        size = np.abs(x).max() or 1.0
+        x = (x / size).astype(kind)
         for basis in vectors:  # each product moves its axis to the end
             x = x.reshape(len(basis), -1).T @ basis
         x = x.reshape(spectrum.shape) / spectrum
         for basis in vectors:
             x = x.reshape(len(basis), -1).T @ basis.T
         out = np.zeros(block.shape)
-        out[inside] = x.reshape(scale.shape) * scale
+        out[inside] = x.reshape(scale.shape) * scale * (size / unit)
         return out.ravel()
 
     return precondition

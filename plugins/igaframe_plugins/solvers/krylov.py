@@ -21,7 +21,7 @@ def conjugate_gradients(
     """
     matrix, x = system.matrix, system.guess.copy()
     residual = system.rhs - matrix @ x
-    direction, previous, gains = np.zeros_like(x), 1.0, [np.inf]
+    direction, image, curvature, gains = np.zeros_like(x), np.zeros_like(x), 1.0, [np.inf]
     for _ in range(max_iterations):
         smoothed = precondition(residual)
         product = float(residual @ smoothed)
@@ -29,12 +29,13 @@ def conjugate_gradients(
             return x
         if not product > 0:
             raise NotConverged("The solver broke down: its preconditioner is indefinite.", x)
-        direction = smoothed + (product / previous) * direction
+        # Conjugating explicitly tolerates a preconditioner that is only nearly linear.
+        direction = smoothed - (float(smoothed @ image) / curvature) * direction
         image = matrix @ direction
-        length = product / float(direction @ image)
+        curvature = float(direction @ image)
+        length = product / curvature
         x += length * direction
         residual -= length * image
-        previous = product
         gains.append(length * product)
         wanted = max(system.tolerance**2, ROUNDING**2 * abs(float(x @ system.rhs)))
         if sum(gains[-DELAY:]) <= wanted or gains[-1] <= 1e-4 * wanted:

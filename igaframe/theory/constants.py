@@ -83,14 +83,15 @@ def _closed_form(data: Resolver, ellipticity: Array) -> tuple[float, float]:
     )
     if alpha <= 0:
         return friedrichs, np.inf
-    # Integrating div(x w^2) about the box's centre: d ||w||^2 <= R ||w||_N^2 + 2 R ||w|| ||grad w||.
+    # From div(x w^2) about the box's centre: d ||w||^2 <= R ||w||_N^2 + 2 R ||w|| ||grad w||.
     radius = float(np.linalg.norm(sides)) / 2 / problem.dim
     return min(friedrichs, np.sqrt(2 * radius / alpha + 4 * radius**2 / nu)), 1 / np.sqrt(alpha)
 
 
 def _ellipticity(data: Resolver, sample: Sampler) -> tuple[Array, list[str]]:
     """Per patch a lower bound on the diffusion's eigenvalues, and a caveat where it is a guess."""
-    problem, caveats = data.problem, []
+    problem = data.problem
+    caveats: list[str] = []
     if "ellipticity" in problem.constants:
         return np.full(len(problem.materials), problem.constants["ellipticity"]), caveats
     found = []

@@ -12,6 +12,7 @@ from igaframe.interfaces import Estimate
 from igaframe.theory.bracket import Measured
 from igaframe.theory.constants import Constants
 from igaframe.theory.jumps import Jump
+from igaframe.theory.signs import sign_caveats
 
 TARGET = 1.1  # for upper / lower
 MARGIN = 2e-5  # a relative widening for what two agreeing rules both miss
@@ -59,6 +60,7 @@ class Premises(ABC):
             if (found := data.pointwise[name]).size > TOLERATED
         ]
         self.caveats = (*fatal, *self.unresolved, *self._callables(), *self.constants.caveats)
+        self.caveats += tuple(sign_caveats(data))
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -148,8 +150,8 @@ class Premises(ABC):
             if not abs(excess) + doubt <= IMBALANCE * size:
                 return 0.0, (
                     "Only fluxes are prescribed, and they must balance the source, but the two sum "
-                    f"to {excess:.6g} (+- {doubt:.1g}) instead of 0. No solution exists unless they "
-                    "do: correct the data, or give a side a Dirichlet or Robin condition."
+                    f"to {excess:.6g} (+- {doubt:.1g}) instead of 0. No solution exists unless "
+                    "they do: correct the data, or give a side a Dirichlet or Robin condition."
                 )
             squares += (abs(excess) + doubt) ** 2 / volume
         return float(np.sqrt(squares)), None

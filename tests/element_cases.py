@@ -143,3 +143,17 @@ def random_case(seed):
     )
     noise = random.choice([0, 1e-3, 1e-1]) * random.standard_normal(case.basis.N)
     return case, case.galerkin() + noise + random.choice([0, 0, 0.05])
+
+
+if __name__ == "__main__":
+    rows = []
+    for seed in range(300):
+        case, coefficients = random_case(seed)
+        found, error = (
+            iga.certify(case.problem, (case.basis, coefficients)),
+            case.error(coefficients),
+        )
+        rows.append((found.lower / error, found.upper / error, found.guaranteed))
+    lower, upper, guaranteed = np.transpose(rows)
+    print(f"guaranteed: {guaranteed.sum():.0f}, violations: {((lower > 1) | (upper < 1)).sum()}")
+    print("upper / lower, median and largest:", np.quantile(upper / lower, [0.5, 1]))

@@ -23,10 +23,18 @@ def assembled(dofs: Array, blocks: Array, size: int) -> sparse.csr_array:
 
 def solver(matrix: sparse.csr_array, dim: int, rtol: float = 1e-11) -> Solve:
     """For a positive definite matrix that nearly annihilates constants; `rtol` if it iterates."""
-    if matrix.shape[0] > FACTORABLE[dim]:
+    size = matrix.shape[0]
+    if size > FACTORABLE[dim]:
         return _multigrid(matrix, rtol)
-    if not matrix.shape[0]:
+    if not size:
         return lambda rhs: rhs
+    try:
+        return _factorised(matrix)
+    except RuntimeError:  # singular, which some hypothesis has a caveat for
+        return _factorised(matrix + 1e-12 * (abs(matrix).max() or 1.0) * sparse.eye_array(size))
+
+
+def _factorised(matrix: sparse.csr_array) -> Solve:
     # With this ordering, relaxed supernodes can make SuperLU far slower.
     options = {"SymmetricMode": True}
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, relax=1, options=options).solve

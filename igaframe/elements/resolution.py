@@ -11,7 +11,7 @@ from igaframe.integration.bisection import Resolver, Survey
 from igaframe.meshes import MeshDomain, Simplices, Triangulation
 from igaframe.problem import Problem
 
-MOST_ADDED = {2: 30_000, 3: 15_000}  # cells beyond those of the user's mesh
+MOST_ADDED = {2: 30_000, 3: 40_000}  # cells beyond those of the user's mesh
 
 
 class MeshResolution(Resolver):

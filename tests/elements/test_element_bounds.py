@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skfem
+import sympy
 from skfem.models.poisson import laplace, unit_load
 
 import igaframe as iga
-from element_cases import ELEMENTS, Case, dimension, random_case, unit_basis
+from element_cases import ELEMENTS, Case, dimension, function, random_case, unit_basis
 from igaframe.elements import bounds
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "certify_scikit_fem.py"
@@ -63,12 +64,34 @@ def test_bracket_holds_with_a_poor_reference(seed, poor_reference):
 
 
 @pytest.mark.parametrize("kind", ["P1", "tet P1"])
-@pytest.mark.parametrize("natural", [None, "neumann", "robin"])
-def test_data_that_vanish_at_all_nodes_of_the_reference(kind, natural, poor_reference):
-    """The error is then seen only by the boundary term and the oscillations."""
-    basis = unit_basis(kind, 2)
-    kinds = {n: natural if natural and n == "top" else "dirichlet" for n in basis.mesh.boundaries}
-    certified(Case(basis, "sin(4*pi*x) * exp(4*pi*(y - 1))", kinds=kinds), basis.zeros())
+@pytest.mark.parametrize("carrier", ["dirichlet", "source", "neumann"])
+def test_data_that_the_reference_cannot_see(kind, carrier, poor_reference):
+    """The data vanish at its nodes or have no moments, so one term alone must bound the error."""
+    basis, dim = unit_basis(kind, 1), dimension(kind)
+    x = sympy.Symbol("x")
+    legendre = sympy.legendre(dim + 2, 2 * x - 1).expand()
+    g, f, h = (
+        datum if carrier == name else 0
+        for name, datum in [
+            ("dirichlet", x * (2 * x - 1) * (x - 1)),
+            ("source", legendre),
+            ("neumann", legendre),
+        ]
+    )
+    boundary = [iga.Boundary("top", "neumann", h), iga.Boundary("rest", value=g)]
+    found = iga.certify(
+        iga.Problem(basis.mesh, source=f, boundary=boundary), (basis, basis.zeros())
+    )
+
+    fine = unit_basis("Q2", 16) if dim == 2 else unit_basis("tet P2", 6)
+    g, f, h = (function(datum, dim) for datum in (g, f, h))
+    load = skfem.LinearForm(lambda v, w: f(w.x) * v).assemble(fine)
+    load += skfem.LinearForm(lambda v, w: h(w.x) * v).assemble(fine.boundary("top"))
+    matrix, fixed = laplace.assemble(fine), fine.get_dofs(set(fine.mesh.boundaries) - {"top"})
+    u = skfem.solve(*skfem.condense(matrix, load, x=g(fine.doflocs), D=fixed))
+    error = np.sqrt(u @ matrix @ u)
+    assert found.lower < 1e-6 * error
+    assert error <= found.upper < np.inf
 
 
 @pytest.mark.parametrize("element", [skfem.ElementTriP1, skfem.ElementTriP2])

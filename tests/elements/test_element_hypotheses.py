@@ -59,6 +59,9 @@ def test_problems_without_a_solution_get_no_bounds(data, cause):
     [
         ({"diffusion": "2 + sign(x - 0.3)"}, "not smooth"),
         ({"diffusion": "(x - 0.3)^2 + (y - 0.3)^2"}, "proved positive"),
+        ({"reaction": "1 - 3e4 * exp(-1e6 * ((x - 0.3)^2 + (y - 0.3)^2))"}, "is negative"),
+        ({"reaction": "(x - 0.3)^2 - 1e-9"}, "reaction"),
+        ({"reaction": "max(x - 5, 0)", "boundary": FLUXES}, "could not be proved"),
         ({"reaction": lambda x: x[0]}, "Callables"),
         ({"exact": "x * y"}, "does not solve"),
     ],
@@ -66,6 +69,12 @@ def test_problems_without_a_solution_get_no_bounds(data, cause):
 def test_unproved_hypotheses_void_the_guarantee(data, cause):
     found = certify_zero(source=1, **data)
     assert not found.guaranteed and cause in found.caveats[0]
+
+
+@pytest.mark.parametrize("touching", ["x * (1 - x)", "(x - y)^2", "1 + sin(7*x)"])
+def test_reaction_and_alpha_may_touch_zero(touching):
+    boundary = [iga.Boundary("top", "robin", alpha=touching), iga.Boundary("rest")]
+    assert certify_zero(source=1, reaction=touching, boundary=boundary).guaranteed
 
 
 def test_coefficient_may_jump_along_a_mesh_line():

@@ -1,0 +1,63 @@
+"""The bracket on random cases, and proof that this test notices a broken bound."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drawn_cases import ESTIMATORS, certify_drawn
+from true_errors import Manufactured
+
+import igaframe as iga
+from igaframe import shapes
+from igaframe.integration import Integrals, walk
+from igaframe_plugins import THB
+from igaframe_plugins.estimators import comparison, hypotheses, residuals
+
+SEEDS = range(33)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_bounds_hold(seed):
+    outcome = certify_drawn(seed)
+    assert outcome.holds and outcome.result.guaranteed, str(outcome)
+
+
+def test_the_true_error_of_zero_is_the_norm_of_the_solution():
+    domain = shapes.quarter_annulus(1, 2)
+    known = Manufactured.of(domain, "x", {"outer": 3}, diffusion=[[2, 1], [1, 5]], reaction=4)
+    basis = THB(domain, 2, 2).refine_box((0, 0), (0.5, 0.5))
+    expected = 2 * 3 * np.pi / 4 + 4 * 15 * np.pi / 16 + 3 * 2 * np.pi
+    assert known.error(iga.Field(basis, np.zeros(basis.dofs))) ** 2 == pytest.approx(expected)
+
+
+def drop_the_boundary_term(monkeypatch):
+    for module in (residuals, comparison):
+        monkeypatch.setattr(module, "meets_dirichlet_data", lambda given, v: True)
+
+
+def shrink_the_constants(monkeypatch):
+    prove = hypotheses.prove_constants
+
+    def shrunk(*arguments):
+        found = prove(*arguments)
+        return replace(found, friedrichs=found.friedrichs / 10, trace=found.trace / 10)
+
+    monkeypatch.setattr(hypotheses, "prove_constants", shrunk)
+
+
+def under_integrate(monkeypatch):
+    def unchecked(domain, region, integrand, shape, accuracy):
+        cells = np.zeros(shape)
+        for boxes, values in walk(domain, region, max(accuracy.points - 3, 1), integrand):
+            np.add.at(cells.T, boxes.owner, values.T)
+        return Integrals(cells, np.zeros(shape[0]))
+
+    for module in (residuals, comparison):
+        monkeypatch.setattr(module, "integrate_checked", unchecked)
+
+
+@pytest.mark.parametrize("damage", [drop_the_boundary_term, shrink_the_constants, under_integrate])
+def test_a_damaged_bound_fails_on_the_same_seeds(monkeypatch, damage):
+    damage(monkeypatch)
+    on_fixed_meshes = [seed for seed in SEEDS if ESTIMATORS[seed % len(ESTIMATORS)] != "default"]
+    assert any(not certify_drawn(seed).holds for seed in on_fixed_meshes)

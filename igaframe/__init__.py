@@ -2,10 +2,12 @@
 
 from importlib.metadata import version
 
-from igaframe import shapes
+from igaframe import forms, shapes
 from igaframe.basis import Basis, stiffness
 from igaframe.certification import certify
+from igaframe.comparison import compare
 from igaframe.context import Context
+from igaframe.elements import Certificate
 from igaframe.errors import InputError, PluginError
 from igaframe.field import Field
 from igaframe.files import read_domain
@@ -23,6 +25,7 @@ __version__ = version("igaframe")
 __all__ = [
     "Basis",
     "Boundary",
+    "Certificate",
     "Context",
     "Domain",
     "Estimate",
@@ -41,6 +44,8 @@ __all__ = [
     "System",
     "adapt",
     "certify",
+    "compare",
+    "forms",
     "hookimpl",
     "load",
     "read_domain",

@@ -45,7 +45,7 @@ class Basis(ABC):
         if not isinstance(domain, Domain):
             raise InputError(
                 "A basis needs a Domain, such as problem.domain, but got a "
-                f"{type(domain).__name__}."
+                f"{type(domain).__name__}. For a solution on a scikit-fem mesh, use `certify`."
             )
         self.domain = domain
         self.degrees = _per_direction(domain, "degree", degree, MOST_DEGREE)

@@ -129,7 +129,7 @@ def _require(data: Data, holds: Array, name: str, wanted: str) -> None:
 def _dirichlet_values(data: Resolution, space: Space) -> tuple[Array, Array]:
     """The functions with a trace on the Dirichlet sides, and the L2 projection of the data."""
     problem, sides = data.problem, data.dirichlet_sides
-    fixed, lift = space.dofs_on([tuple(side) for side in sides]), np.zeros(space.size)
+    fixed, lift = space.dofs_on(sides), np.zeros(space.size)
     if all(problem.conditions[side].values[0].constant == 0 for side in sides):
         return fixed, lift
 

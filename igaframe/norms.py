@@ -13,13 +13,13 @@ from igaframe.integration import (
     integrate_checked,
     walk,
 )
-from igaframe.splines import Region, Spline
+from igaframe.splines import Mesh, Region, Spline
 
 
-def _support(data: Resolution, v: Spline) -> Region:
+def _support(data: Resolution, v: Spline, *others: Mesh) -> Region:
     conditions, mesh = data.problem.conditions, v.space.mesh
     robin = [side for side in data.natural_sides if conditions[side].alpha.constant != 0]
-    return data.cells(mesh) + data.faces(robin, mesh)
+    return data.cells(mesh, *others) + data.faces(robin, mesh)
 
 
 def energy_norm(data: Resolution, v: Spline) -> float:
@@ -45,6 +45,8 @@ def squared_error(data: Resolution, v: Spline, noise: float) -> Integrals:
         return coefficients.energy(error, error)[None]
 
     degree = v.space.degree
-    accuracy = Accuracy(degree + 4, 2e-6, noise**2, few=degree + 2, coarse=(data.volume,))
+    accuracy = Accuracy(degree + 4, 2e-6, noise**2, few=degree + 2, coarse=(data.of_exact,))
     shape = 1, len(v.space.mesh)
-    return integrate_checked(problem.domain, _support(data, v), integrand, shape, accuracy)
+    return integrate_checked(
+        problem.domain, _support(data, v, data.of_exact), integrand, shape, accuracy
+    )

@@ -17,6 +17,8 @@ from igaframe.interfaces import Estimate, Estimator
 from igaframe.registry import Origin
 from igaframe.results import Step
 from igaframe.splines import Spline
+from igaframe.theory.bracket import Measured
+from igaframe.theory.premises import contradictions
 
 JUMP = 1e-12  # of the largest coefficient: what rounding leaves of a continuous function's jumps
 
@@ -56,8 +58,11 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
                 f"The {estimates[name].bound} bound is the claim of {label(origins[name])}, "
                 "which igaframe has not proved."
             )
-    error = float(np.sqrt(context.squared_error.total[0])) if problem.has_exact else None
-    caveats = caveats or _contradictions(context, lower, upper)
+    squared = error = None
+    if problem.has_exact:
+        squared = Measured(context.squared_error.total[0], context.squared_error.doubt[0])
+        error = float(np.sqrt(squared.value))
+    caveats = caveats or contradictions(lower, upper, squared)
     return Step(
         context.solution,
         lower,
@@ -110,20 +115,6 @@ def _is_continuous(context: Context) -> bool:
 
 def _on_grid(v: Spline, batch: Batch) -> Array:
     return batch.apply("value", v).reshape(*batch.point_shape, -1)
-
-
-def _contradictions(context: Context, lower: float, upper: float) -> list[str]:
-    if not lower <= upper < np.inf:
-        return [f"The bounds {lower:.4g} and {upper:.4g} enclose nothing, so a hypothesis fails."]
-    if context.problem.has_exact:
-        squared = context.squared_error
-        [square], [doubt] = squared.total, squared.doubt
-        if not lower**2 - doubt <= square <= upper**2 + doubt:
-            return [
-                f"The error against `exact`, {np.sqrt(square):.4g}, lies outside the bounds: "
-                "`exact` does not solve the stated problem. Correct it, or the data."
-            ]
-    return []
 
 
 def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:

@@ -17,7 +17,15 @@ from functools import cache
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
-from workloads import WORKLOADS, Workload, curved, gismo_basis, gismo_order, gismo_stiffness, our_basis
+from workloads import (
+    WORKLOADS,
+    Workload,
+    curved,
+    gismo_basis,
+    gismo_order,
+    gismo_stiffness,
+    our_basis,
+)
 
 import igaframe as iga
 from igaframe.files import read_problem
@@ -196,7 +204,13 @@ def adaptive():
         file = read_problem(PAPER / f"{name}-adaptive.toml")
         run = iga.adapt(file.problem, **{**file.options, "max_steps": 100})
         seconds, last = timed(lambda: next(step for step in run if step.dofs >= dofs))
-        return name, len(run.steps), f"{last.dofs:,}", f"{seconds:.1f}", f"{seconds / gismo_run('T1')[1]:.1f}"
+        return (
+            name,
+            len(run.steps),
+            f"{last.dofs:,}",
+            f"{seconds:.1f}",
+            f"{seconds / gismo_run('T1')[1]:.1f}",
+        )
 
     columns = "Example|Steps|Unknowns|Seconds|In G+Smo's T1 assemblies (target 10)"
     rows = (row(*case) for case in [("1", 400_000), ("6", 127_000)])
@@ -239,7 +253,9 @@ def iterations():
     def count(solver, workload):
         domain, counted = curved(workload.dim), Counted(solver)
         options = {"solver": counted, "estimators": ["residual"], "max_steps": 1}
-        result = iga.solve(iga.Problem(domain, source=1), basis=our_basis(domain, workload), **options)
+        result = iga.solve(
+            iga.Problem(domain, source=1), basis=our_basis(domain, workload), **options
+        )
         return counted.iterations, result.dofs
 
     def row(name, solver, dim, cells, steps):
@@ -264,7 +280,10 @@ def tolerance():
         ratio = f"{result.upper / result.lower:.2f}"
         return name, degree, len(result.steps), f"{result.dofs:,}", upper, ratio, f"{seconds:.1f}"
 
-    cases = [("L-shape to 1e-4", iga.shapes.l_shape, 1e-4), ("Fichera to 1e-2", iga.shapes.fichera, 1e-2)]
+    cases = [
+        ("L-shape to 1e-4", iga.shapes.l_shape, 1e-4),
+        ("Fichera to 1e-2", iga.shapes.fichera, 1e-2),
+    ]
     columns = "Problem|Degree|Steps|Unknowns|Upper bound|Upper / lower|Seconds"
     rows = (row(*case, degree) for case in cases for degree in (2, 3, 4))
     table("Time to a certified tolerance, f = 1", columns.split("|"), rows)

@@ -34,6 +34,8 @@ class Domain:
     interfaces: tuple[Interface, ...]
     #: A bound on the distance between corresponding points of joined sides.
     mismatch: float
+    #: A bound on the strain of the map that would close those gaps and collapse sides exactly.
+    distortion: float
     #: The sides that are neither joined nor collapsed.
     boundary_sides: tuple[Side, ...]
     boundaries: dict[str, tuple[Side, ...]]
@@ -92,6 +94,7 @@ class Domain:
             patches=common.patches,
             interfaces=tuple(gaps),
             mismatch=max(gaps.values(), default=0.0),
+            distortion=_distortion(patches, common.patches, scale, gaps, widths),
             collapsed=collapsed,
             boundary_sides=tuple(side for side in sides if side not in taken),
             breaks=common.breaks,
@@ -237,3 +240,23 @@ def _declared(
             )
         declared.append(Interface(a, b, item.axes, item.flips) if full else (a, b))
     return declared
+
+
+def _distortion(
+    patches: Sequence[Patch],
+    snapped: Sequence[Patch],
+    scale: Scale,
+    gaps: Mapping[Interface, float],
+    widths: Mapping[Side, float],
+) -> float:
+    """A spline that is small has a slope of at most 2 p / span times its size."""
+    moves = [(side.patch, gap) for face, gap in gaps.items() for side in (face.a, face.b)]
+    shift = np.zeros(len(patches))
+    for index, move in (*moves, *((side.patch, width) for side, width in widths.items())):
+        shift[index] = max(shift[index], move if move > scale.rounding else 0.0)
+    largest = 0.0
+    for old, new, relative in zip(patches, snapped, shift / scale.thickness):
+        relative += max(np.abs(a - b).max() for a, b in zip(old.knots, new.knots))
+        steepest = max(2 * p / np.diff(b).min() for p, b in zip(new.degrees, new.breaks))
+        largest = max(largest, float(relative * steepest))
+    return largest

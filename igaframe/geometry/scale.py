@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.geometry.patch import Patch
+from igaframe.errors import InputError
+from igaframe.geometry.patch import MAX_MAGNITUDE, Patch
 
 RELATIVE_TOLERANCE = 1e-6  # coordinates, weights and knots printed with seven decimals pass
 THIN_TOLERANCE = 1e-3  # of a patch's thickness, so that a thin patch keeps its sides apart
@@ -31,6 +32,13 @@ class Scale:
         diameter = float(np.linalg.norm(np.ptp(points, axis=0)))
         rounding = 1e-14 * diameter + 8 * float(np.spacing(np.abs(points).max()))
         thickness = np.array([lengths(patch).min() for patch in patches])
+        for index, patch in enumerate(patches):
+            extents = [np.abs(np.diff(patch.points, axis=k)).max() for k in range(patch.dim)]
+            if 0 < min(extents) < 1 / MAX_MAGNITUDE:
+                raise InputError(
+                    f"Patch {index} is only {min(extents):.1e} thick, but at least "
+                    f"{1 / MAX_MAGNITUDE:.0e} is needed. Give the geometry in a smaller unit."
+                )
         tolerance = np.minimum(RELATIVE_TOLERANCE * diameter, THIN_TOLERANCE * thickness)
         return cls(diameter, rounding, thickness, tolerance + rounding)
 

@@ -132,7 +132,7 @@ class Batch(Sampler):
         """The quadrature weights."""
         return self.parametric_dx * self.measure
 
-    def integral(self, left: Array, right: Array | None = None) -> Array:
+    def integral(self, left: Array | float, right: Array | None = None) -> Array:
         """Per box, the integral of `left`, or of its product (dot product) with `right`."""
         if right is None:
             return np.einsum("qn,qn->n", self.dx, np.broadcast_to(left, self.shape))

@@ -20,6 +20,7 @@ from igaframe.problem import Function, Problem
 MOST_UNBOUNDED = 1_500
 NEGLIGIBLE = 1e-12  # relative roughness at which bisection stops
 TOLERATED = 1e-9  # relative roughness of a coefficient that voids a guarantee
+PROBE = 0.4371  # a place within a box that no switch is likely to pass through
 
 # Cells, or faces on one side, of any shape: they have a `patch`, a `face` and an `owner` each.
 Pieces = Any
@@ -34,25 +35,49 @@ class Roughness:
     where: str = ""
     final: bool = True  # further bisection cannot lower it
     extrapolated: bool = False
+    amplitude: float = 0.0  # for Dirichlet data: that of a jump with as much energy
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Per box: its cell, its physical centre, its measure, and enclosures of some functions."""
+    """Per box: its cell, patch, physical corners and measure, and enclosures of some functions.
+
+    `noise` is how far rounding may move their values at one point, and `sample` is such a value.
+    """
 
     cell: Array
-    centre: Array
+    patch: Array
+    low: Array
+    high: Array
     measure: Array
     largest: Array
     smallest: Array
     rough: Array
+    noise: Array
+    sample: Array
+
+    @property
+    def centre(self) -> Array:
+        return (self.low + self.high) / 2
+
+
+Judge = Callable[[Survey], tuple[Array, Roughness]]  # the boxes to bisect, and what is left
+
+
+def _relative(survey: Survey, scale: Array) -> tuple[Array, Roughness]:
+    """Roughness against a `scale` per box; without a positive one it is infinite."""
+    shares = np.where(scale > 0, (survey.rough + survey.noise) / scale, np.inf)
+    worst = int(np.argmax(shares))
+    due = ~(scale > 0) | (survey.rough > NEGLIGIBLE * scale)
+    return due, Roughness(float(shares[worst]), place(survey.centre[:, worst]))
 
 
 class Resolver(ABC):
     """The data meshes of one problem, `volume` and `boundary`. They grow when `tighten` asks.
 
     `source` and `flux` hold the L2 norms of the rough parts of f and of the Neumann and Robin
-    data. `pointwise` holds the largest roughness of each other kind of data, relative to its size.
+    data. `pointwise` holds the largest roughness of each other kind of data, relative to its
+    size on the spot. For the reaction and alpha that size is raised by `floors`.
     """
 
     def __init__(self, problem: Problem, mesh: Any) -> None:
@@ -72,11 +97,20 @@ class Resolver(ABC):
             return (conditions[Side(boxes.patch, boxes.face or 0)].alpha,)
 
         self._values = values
+        self._scale, self.floors = np.abs(bounds).max(axis=0), _floors(problem)
+
+        def against(name: str) -> Judge:
+            return lambda survey: _relative(survey, survey.smallest + self.floors[name])
+
         self.pointwise = {
-            "diffusion": self._pointwise(None, lambda b: materials[b.patch].diffusion.entries),
-            "reaction": self._pointwise(None, lambda b: (materials[b.patch].reaction,)),
-            "alpha": self._pointwise(self.natural_sides, alpha),
-            "dirichlet": self._pointwise(self.dirichlet_sides, values),
+            "diffusion": self._pointwise(
+                None, lambda b: materials[b.patch].diffusion.entries, self._judge_diffusion
+            ),
+            "reaction": self._pointwise(
+                None, lambda b: (materials[b.patch].reaction,), against("reaction")
+            ),
+            "alpha": self._pointwise(self.natural_sides, alpha, against("alpha")),
+            "dirichlet": self._pointwise(self.dirichlet_sides, values, self._judge_dirichlet),
         }
         self.source = self.flux = Roughness(np.inf, final=False)
         self.requests: list[tuple[float, float]] = []
@@ -123,40 +157,73 @@ class Resolver(ABC):
 
     def _survey(self, sides: list[Side] | None, lookup: Lookup) -> Survey | None:
         """Enclosures on the boxes whose data are formulas; None if there are no such boxes."""
-        domain, parts = self.problem.domain, []
+        parts = []
         for boxes in self.region(sides):
             formulas = [f for f in lookup(boxes) if f.is_formula and f.constant is None]
             if formulas:
                 low, high = self.bounding_boxes(boxes)
-                found = [f.enclose(low, high, np.abs(domain.bounds).max(axis=0)) for f in formulas]
-                measure = self._measures(boxes)
+                probe = low + PROBE * (high - low)
+                found = [f.enclose(low, high, self._scale) for f in formulas]
+                at_probe = [f.enclose(probe, probe, self._scale) for f in formulas]
                 largest = np.max([np.maximum(-e.low, e.high) for e in found], axis=0)
-                smallest = np.max(
-                    [np.maximum(np.maximum(e.low, -e.high), 0) for e in found], axis=0
-                )
+                smallest = np.max([np.maximum(e.low, -e.high).clip(0) for e in found], axis=0)
                 rough = np.sum([e.rough for e in found], axis=0)
                 rough = np.where(np.isfinite(largest + rough), rough, np.inf)
-                parts.append((boxes.owner, (low + high) / 2, measure, largest, smallest, rough))
+                noise = np.nan_to_num(sum(e.high - e.low for e in at_probe), posinf=0)
+                sample = np.nan_to_num(at_probe[0].low, neginf=np.nan, nan=np.nan)
+                placed = boxes.owner, np.full(len(rough), boxes.patch), low, high
+                parts.append(
+                    (*placed, self._measures(boxes), largest, smallest, rough, noise, sample)
+                )
         return Survey(*(np.hstack(part) for part in zip(*parts))) if parts else None
 
-    def _pointwise(self, sides: list[Side] | None, lookup: Lookup) -> Roughness:
+    def _pointwise(self, sides: list[Side] | None, lookup: Lookup, judge: Judge) -> Roughness:
         """Resolve data everywhere. Data that cannot be resolved leave the meshes as they were."""
         before = self.volume, self.boundary
         while survey := self._survey(sides, lookup):
-            scale = survey.smallest[np.isfinite(survey.smallest)].max(initial=1e-300)
-            rough = survey.rough
-            if sides is self.dirichlet_sides:
-                # Isolated kinks end up in boxes as small as rounding, where they do no harm
-                # unless the data jump; that is checked on its own.
-                rough = np.where(self._wide(sides, survey.cell), rough, 0.0)
-            due = (rough > NEGLIGIBLE * scale) & self._wide(sides, survey.cell)
-            if not self._bisect(sides, survey.cell[due]):
-                worst = int(np.argmax(rough))
-                size = float(rough[worst]) / scale if rough[worst] < 1e100 * scale else np.inf
-                if size > TOLERATED:
+            with np.errstate(all="ignore"):
+                due, found = judge(survey)
+            if not self._bisect(sides, survey.cell[due & self._wide(sides, survey.cell)]):
+                if not found.size <= TOLERATED:
                     self.volume, self.boundary = before
-                return Roughness(size, place(survey.centre[:, worst]))
+                return found
         return Roughness()
+
+    def _judge_diffusion(self, survey: Survey) -> tuple[Array, Roughness]:
+        """Against each box's own least eigenvalue, since the bounds integrate the inverse too.
+
+        That inverse has no peak between the points if the eigenvalue varies little in the box.
+        """
+        least, central = np.zeros((2, len(survey.cell)))
+        for patch in np.unique(survey.patch):
+            diffusion, own = self.problem.materials[patch].diffusion, survey.patch == patch
+            if all(entry.is_formula for entry in diffusion.entries):
+                boxes = (survey.low, survey.high), (survey.centre, survey.centre)
+                least[own], central[own] = (
+                    diffusion.smallest_eigenvalue(low[:, own], high[:, own], self._scale)
+                    for low, high in boxes
+                )
+            else:  # a caveat of its own says that nothing is proved
+                least[own] = central[own] = survey.largest[own]
+        least = np.fmax(least, self.problem.constants.get("ellipticity", 0.0))
+        return _relative(survey, np.where(least >= central / 4, least, 0.0))
+
+    def _judge_dirichlet(self, survey: Survey) -> tuple[Array, Roughness]:
+        """Against the data's range, since a constant carries no energy.
+
+        Isolated kinks end up in boxes as small as rounding. If the data are bounded there, they
+        do no harm unless they jump, which is checked on its own.
+        """
+        wide = self._wide(self.dirichlet_sides, survey.cell)
+        rough = np.where(wide | (survey.rough == np.inf), survey.rough, 0.0)
+        samples = survey.sample[np.isfinite(survey.sample)]
+        spread = np.ptp(samples) if len(samples) else 0.0
+        worst = int(np.argmax(rough))
+        # The energy of a rough part grows like the root of its frequency, up to 1 / finest.
+        amplitude = rough[worst] / np.sqrt(self.finest) + survey.noise[wide].max(initial=0.0)
+        size = rough[worst] / spread if rough[worst] else 0.0
+        where = place(survey.centre[:, worst])
+        return rough > 1e-16 * spread, Roughness(size, where, amplitude=amplitude)
 
     def _in_mean(self, sides: list[Side] | None, lookup: Lookup, wanted: float | None) -> Roughness:
         """Resolve data in the L2 norm. Isolated singularities are followed down to rounding."""
@@ -167,7 +234,8 @@ class Resolver(ABC):
                 np.where(unbounded, 0.0, np.minimum(survey.smallest, 1e150)) ** 2 @ survey.measure
             )
             allowed = 1e-4 * seen if wanted is None else max(wanted**2, NEGLIGIBLE**2 * seen)
-            due = unbounded.copy()
+            noise = np.minimum(survey.noise, 1e150) ** 2 @ survey.measure
+            due, allowed = unbounded.copy(), max(allowed, noise)
             if squares.sum() > allowed:
                 due |= squares > max(allowed / len(squares), 0.03 * squares.max())
             due &= self._wide(sides, survey.cell)
@@ -175,8 +243,9 @@ class Resolver(ABC):
             if hopeless or not self._bisect(sides, survey.cell[due]):
                 where = place(survey.centre[:, np.argmax(np.where(unbounded, np.inf, squares))])
                 tail = np.inf if (due & unbounded).any() else self._tail(sides, survey, unbounded)
-                size = float(np.sqrt(squares.sum() + tail))
-                final = size**2 > allowed or size**2 <= NEGLIGIBLE**2 * seen
+                left = squares.sum() + tail
+                final = left > allowed or left <= max(NEGLIGIBLE**2 * seen, noise)
+                size = float(np.sqrt(left) + np.sqrt(noise))
                 return Roughness(size, where, bool(final), bool(unbounded.any()))
         return Roughness()
 
@@ -194,3 +263,13 @@ class Resolver(ABC):
         # last eight. An integral that diverges, however slowly, does not fall at all.
         inner = around_cores(8)
         return inner if level >= 20 and 4 * inner <= around_cores(16) - inner else np.inf
+
+
+def _floors(problem: Problem) -> dict[str, float]:
+    """About the reaction and the alpha that weigh as much as the diffusion. Any value is safe."""
+    bounds = np.asarray(problem.domain.bounds)
+    length, centre = float(np.linalg.norm(bounds[1] - bounds[0])), bounds.mean(axis=0)[:, None]
+    diffusions = [m.diffusion for m in problem.materials if m.diffusion.entries[0].is_formula]
+    values = [float(diffusion.entries[0](centre)[0]) for diffusion in diffusions]
+    diffusion = min((value for value in values if 0 < value < np.inf), default=1.0)
+    return {"reaction": diffusion / length**2, "alpha": diffusion / length}

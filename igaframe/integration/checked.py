@@ -8,12 +8,14 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration.batch import Batch
+from igaframe.integration.resolution import Resolution
 from igaframe.integration.sampling import gauss
 from igaframe.integration.walk import walk
 from igaframe.splines import Boxes, Mesh, Region
 
 SPARE_POINTS = 6_000_000  # what subdivision may cost beyond a few passes over the region
 MOST_ROUNDS = 40
+ON_DATA_CELL = 6  # with the next rule, more points than a resolved datum has zeros in its cell
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ class Accuracy:
     """Two rules agree if they differ by `rtol` of the sum of the integrals, plus `atol`.
 
     The rules have `points` and `points + 1` Gauss points per direction. On boxes far smaller than
-    the cells of all `coarse` meshes the integrand is nearly a polynomial, and `few` points are
-    tried first.
+    the cells of all `coarse` meshes and of the `data`, the integrand is nearly a polynomial, and
+    `few` points are tried first.
     """
 
     points: int
@@ -45,6 +47,7 @@ class Accuracy:
     atol: float = 0.0
     few: int | None = None
     coarse: tuple[Mesh, ...] = ()
+    data: Resolution | None = None
 
 
 @dataclass(frozen=True)
@@ -91,15 +94,19 @@ def integrate_checked(
 
 
 def _first_jobs(boxes: Boxes, accuracy: Accuracy) -> list[tuple[Boxes, int]]:
-    if accuracy.few is None or len(boxes) < 500:
-        return [(boxes, accuracy.points)]
-    small, centre, width = np.ones(len(boxes), bool), boxes.centre, boxes.width
-    for mesh in accuracy.coarse:
-        hosts = mesh.locate(boxes.patch, centre)
-        small &= (3.5 * width < mesh.widths.take(hosts, axis=1)).all(axis=0)
-    if small.all():
-        return [(boxes, accuracy.few)]
-    return [(boxes[small], accuracy.few), (boxes[~small], accuracy.points)]
+    """The boxes in groups, each with the number of points that it starts with."""
+    meshes = list(accuracy.coarse)
+    points = np.full(len(boxes), accuracy.points)
+    if accuracy.data:
+        meshes.append(accuracy.data.volume if boxes.face is None else accuracy.data.boundary)
+    centre, width = boxes.centre, boxes.width
+    shares = [(width / m.widths.take(m.locate(boxes.patch, centre), axis=1)).max(0) for m in meshes]
+    if accuracy.few is not None and len(boxes) >= 500:
+        points[np.max(shares, axis=0) < 0.3] = accuracy.few
+    if accuracy.data:
+        points[shares[-1] > 0.6] = max(accuracy.points, ON_DATA_CELL)
+    counts = np.flatnonzero(np.bincount(points))
+    return [(boxes if len(counts) == 1 else boxes[points == n], int(n)) for n in counts]
 
 
 def _compare_rules(
@@ -141,7 +148,7 @@ def _next_jobs(
             poor &= boxes.width.max(axis=0) > 2.0**-46
         if poor.any():
             redo = boxes[poor] if piece.points < points else boxes[poor].halved()
-            again.setdefault((boxes.patch, boxes.face, *boxes.width.any(axis=1)), []).append(redo)
+            again.setdefault((boxes.patch, boxes.face, boxes.extended), []).append(redo)
             values, disagreement = piece.values[:, ~poor], piece.disagreement[:, ~poor]
             piece = _Piece(boxes[~poor], piece.points, values, disagreement)
         kept.append(piece)

@@ -35,7 +35,9 @@ class Data:
         diffusion = self.material.diffusion
         if diffusion.constant is None:
             return diffusion(self.batch.x)
-        return diffusion.constant if diffusion.isotropic else diffusion.constant[..., None, None]
+        if diffusion.isotropic:
+            return diffusion.constant
+        return np.asarray(diffusion.constant)[..., None, None]
 
     @once
     def resistance(self) -> Array | float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Faces:
 
     def matching(self, point_shape: tuple[int, ...]) -> Array:
         """For each point of a symmetric rule inside, the number of the same point outside."""
-        numbers = np.arange(np.prod(point_shape)).reshape(point_shape).transpose(self.joint.axes)
+        numbers = np.arange(prod(point_shape)).reshape(point_shape).transpose(self.joint.axes)
         return np.flip(numbers, tuple(np.flatnonzero(self.joint.flips))).ravel()
 
 

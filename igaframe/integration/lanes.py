@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from igaframe.arrays import Array
+
+intrinsic: Any = extending.intrinsic  # its stub counts the typing context as an argument
 
 LANES = 16
 _ROW = ir.VectorType(ir.DoubleType(), LANES)

@@ -144,9 +144,10 @@ def moments(shapes: Shapes, keys: tuple[Derivative, ...]) -> Program:
 def local_pairs(
     test: tuple[int, ...], trial: tuple[int, ...], symmetric: bool
 ) -> tuple[Array, Array]:
-    """The pairs of local functions whose entries are computed: if `symmetric`, those with a <= b."""
+    """The pairs of local functions whose entries are computed; a <= b if `symmetric`."""
     wanted = np.ones((prod(test), prod(trial)), bool)
-    return np.nonzero(np.triu(wanted) if symmetric else wanted)  # type: ignore[return-value]
+    a, b = np.nonzero(np.triu(wanted) if symmetric else wanted)
+    return a, b
 
 
 @cache
@@ -184,6 +185,6 @@ def matrices(
             (0, after, 0, 1, pairs[0]),
         )
 
-    a, b = local_pairs(m, n, symmetric)
-    paired = [i * size + j for i, j, size in zip(np.unravel_index(a, m), np.unravel_index(b, n), n)]
+    rows, columns = map(np.unravel_index, local_pairs(m, n, symmetric), (m, n))
+    paired = [row * size + column for row, column, size in zip(rows, columns, n)]
     return writer.program(out.start + np.ravel_multi_index(paired, pairs))

@@ -1,6 +1,8 @@
 """Spline meshes on which quadrature sees all of a problem's data; see `bisection`."""
 
 from collections.abc import Callable
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -9,10 +11,11 @@ from igaframe.geometry import Side
 from igaframe.integration.batch import Batch
 from igaframe.integration.bisection import Resolver, Survey
 from igaframe.integration.walk import walk
-from igaframe.problem import Problem
+from igaframe.problem import Function, Problem
 from igaframe.splines import Boxes, Grid, Mesh, Region
 
 MOST_CELLS = 30_000
+EXACT_CELLS = 1_500  # the true error is a check on `exact`, and no bound rests on it
 
 
 class Resolution(Resolver):
@@ -38,6 +41,24 @@ class Resolution(Resolver):
         for other in (*others, self.boundary):
             region = [other.cut(boxes) for boxes in region]
         return region
+
+    @cached_property
+    def of_exact(self) -> Mesh:
+        """The data mesh, bisected further where the exact solution has features of its own."""
+        materials, mesh = self.problem.materials, self.volume
+
+        def exact(boxes: Boxes) -> tuple[Function, ...]:
+            return tuple(filter(None, [materials[boxes.patch].exact]))
+
+        scratch = copy(self)
+        while survey := scratch._survey(None, exact):
+            samples = np.abs(survey.sample[np.isfinite(survey.sample)])
+            due = survey.cell[survey.rough > 1e-7 * samples.max(initial=0.0)]
+            due = due[scratch._wide(None, due)]
+            crowded = len(scratch.volume) + len(due) * 2**mesh.dim > len(mesh) + EXACT_CELLS
+            if crowded or not scratch._bisect(None, due):
+                break
+        return scratch.volume
 
     def region(self, sides: list[Side] | None) -> Region:
         return self.volume.region() if sides is None else [self.boundary.side(*s) for s in sides]

@@ -23,7 +23,7 @@ def gauss(count: int) -> Rule:
 
 def rules_for(boxes: Boxes, rule: Rule) -> tuple[Rule, ...]:
     """`rule` in each direction, but one point across a face and where the boxes have no width."""
-    rules = [rule if wide else (np.zeros(1), np.ones(1)) for wide in boxes.width.any(axis=1)]
+    rules = [rule if wide else (np.zeros(1), np.ones(1)) for wide in boxes.extended]
     if boxes.face is not None:
         rules[boxes.face // 2] = np.array([float(boxes.face % 2)]), np.ones(1)
     return tuple(rules)

@@ -31,6 +31,7 @@ class MeshDomain:
     """
 
     caveats: tuple[str, ...] = ()
+    distortion = 0.0
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.maps = mesh, element_maps(mesh)

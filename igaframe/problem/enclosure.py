@@ -34,7 +34,7 @@ class Enclosure(NamedTuple):
 
     `low` and `high` hold almost everywhere; they are infinite where the function may be unbounded
     or undefined. `rough` bounds its distance from a function that is analytic around the box and
-    has no feature that Gauss rules of 5 to 8 points could miss.
+    has no feature that Gauss rules of 6 and 7 points could both miss.
     """
 
     low: Array

@@ -20,7 +20,7 @@ from igaframe.arrays import Array
 
 OUTER, INNER = 0, 1
 EPS = float(np.finfo(float).eps)
-MAX_DEGREE = 20.0
+MAX_DEGREE = 12.0  # such a polynomial cannot vanish at all points of the 6- and 7-point rules
 CLEARANCE = 0.5  # a tame range keeps this share of its width away from a singularity
 
 _ONLY_OUTER = np.array([[1.0], [0.0]])

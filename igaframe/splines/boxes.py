@@ -33,13 +33,18 @@ class Boxes:
         return self.upper - self.lower
 
     @property
+    def extended(self) -> tuple[bool, ...]:
+        """Per direction, whether the boxes have any width."""
+        return tuple(bool(line.any()) for line in self.width)
+
+    @property
     def centre(self) -> Array:
         return (self.lower + self.upper) / 2
 
     def halved(self) -> "Boxes":
         """Every box cut in two along each direction that it extends in."""
         boxes = self
-        for k in np.flatnonzero(self.width.any(axis=1)):
+        for k in np.flatnonzero(self.extended):
             middle = boxes.centre[k]
             boxes = boxes[np.repeat(np.arange(len(boxes)), 2)]
             boxes.upper[k, 0::2] = boxes.lower[k, 1::2] = middle

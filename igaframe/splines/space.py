@@ -1,5 +1,6 @@
 """One representation for every spline space: level B-splines and an extraction matrix."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -111,7 +112,7 @@ class Space:
         mask[rows if self.extraction is None else self.extraction[rows].indices] = True
         return mask
 
-    def dofs_on(self, sides: list[tuple[int, int]]) -> Array:
+    def dofs_on(self, sides: Iterable[tuple[int, int]]) -> Array:
         """A mask of the scalar basis functions with a trace on any of the (patch, side)."""
         rows = [self.splines.near_side(patch, side) for patch, side in sides]
         return self.dofs_of(np.concatenate([np.zeros(0, np.int64), *rows]))

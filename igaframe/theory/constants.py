@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from igaframe.arrays import Array
-from igaframe.errors import place
+from igaframe.errors import InputError, place
 from igaframe.integration.bisection import Pieces, Resolver
 from igaframe.problem import Function
 
@@ -52,7 +52,7 @@ def prove_constants(data: Resolver, sample: Sampler, network: Network) -> Consta
     if not np.isfinite(friedrichs + trace):
         caveats.append(
             "The Friedrichs and trace constants could not be proved for these boundary conditions, "
-            "as happens where the geometry's Jacobian vanishes; rough guesses were used. Supply "
+            "as happens where cells degenerate; rough guesses were used. Supply "
             "them as constants 'friedrichs' and 'trace', or use a regular parametrisation."
         )
         extent = float(np.linalg.norm(np.ptp(problem.domain.bounds, axis=0)))
@@ -92,8 +92,14 @@ def _ellipticity(data: Resolver, sample: Sampler) -> tuple[Array, list[str]]:
     """Per patch a lower bound on the diffusion's eigenvalues, and a caveat where it is a guess."""
     problem = data.problem
     caveats: list[str] = []
-    if "ellipticity" in problem.constants:
-        return np.full(len(problem.materials), problem.constants["ellipticity"]), caveats
+    if stated := problem.constants.get("ellipticity"):
+        seen = min(_sampled_eigenvalue(sample(boxes)) for boxes in data.region(None))
+        if stated > seen * (1 + 1e-9):
+            raise InputError(
+                f"The constant 'ellipticity' is {stated:g}, but the diffusion has an eigenvalue of "
+                f"{seen:.6g} or less. Give a lower bound on its eigenvalues, or leave it out."
+            )
+        return np.full(len(problem.materials), stated), caveats
     found = []
     for boxes in data.region(None):
         diffusion = problem.materials[boxes.patch].diffusion

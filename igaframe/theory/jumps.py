@@ -10,6 +10,7 @@ from igaframe.errors import place
 ROUNDING = 1e-10  # of the data's size
 STEEPEST = 100  # slope, in sizes of the data per size of the domain, that explains a difference
 WIDER = 1024  # over a step this much longer, data like r^a with a > 1/5 change four times more
+SINGULAR = 4e-3  # and they change by less than this share over the short step
 
 
 class Jump(NamedTuple):
@@ -31,9 +32,9 @@ def jump_between(close: Array, wide: Array, bounds: Array) -> Jump:
     difference, scale = np.abs(first - second), np.abs(first).max()
     size = np.ptp(bounds, axis=0).max()
     apart = np.linalg.norm(np.subtract(here, there), axis=0) / size
-    explained = np.fmax(
-        scale * (ROUNDING + STEEPEST * apart), np.abs(wide[0] - wide[len(wide) // 2]) / 4
-    )
+    further = np.abs(wide[0] - wide[len(wide) // 2])
+    by_slope = np.fmax(scale * (ROUNDING + STEEPEST * apart), 4 * further / WIDER)
+    explained = np.fmax(by_slope, np.fmin(further / 4, SINGULAR * scale))
     worst = int(np.argmax(difference - explained))
     if difference[worst] > explained[worst] + 1e-14:
         rounded = np.round(np.array(here)[:, worst] / size, 9) * size

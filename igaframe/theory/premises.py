@@ -54,12 +54,12 @@ class Premises(ABC):
         fatal = [caveat for caveat in (jumps, *unbounded, unbalanced) if caveat]
         self.hopeless = bool(fatal)
         self.unresolved = [
-            f"{subject} not smooth inside the cells near {found.where}, so the integrals cannot be "
-            f"trusted. {remedy}"
+            f"{subject} not smooth inside the cells near {found.where}, or too close to rounding "
+            f"there, so the integrals cannot be trusted. {remedy}"
             for name, (subject, remedy) in _ROUGH.items()
-            if (found := data.pointwise[name]).size > TOLERATED
+            if not (found := data.pointwise[name]).size <= TOLERATED
         ]
-        self.caveats = (*fatal, *self.unresolved, *self._callables(), *self.constants.caveats)
+        self.caveats = (*fatal, *self._callables(), *self.constants.caveats, *self.unresolved)
         self.caveats += tuple(sign_caveats(data))
 
     @property
@@ -97,15 +97,23 @@ class Premises(ABC):
 
     @property
     def relative_rounding(self) -> float:
-        """The share of an energy norm that rounded coordinates and rough coefficients may move."""
+        """The share of an energy norm that rounded geometry and rough coefficients may move."""
         bounds = np.asarray(self.problem.domain.bounds)
         relative = EVALUATION * np.abs(bounds).max() / np.ptp(bounds, axis=0).max()
-        return relative + 4 * sum(min(r.size, TOLERATED) for r in self.data.pointwise.values())
+        sizes = {name: min(found.size, TOLERATED) for name, found in self.data.pointwise.items()}
+        # A coefficient's floor enters the energy through a constant, not as itself.
+        floors, constants = self.data.floors, self.constants
+        reaction = sizes["reaction"] * (1 + floors["reaction"] * constants.friedrichs**2)
+        alpha = sizes["alpha"] * (1 + floors["alpha"] * constants.trace**2)
+        distortion = self.problem.domain.distortion
+        return relative + distortion + 4 * (sizes["diffusion"] + reaction + alpha)
 
     def jump_energy(self, diffusion: float) -> float:
         """The energy norm of jumps of the size of rounding, for the largest `diffusion`."""
         length = np.ptp(self.problem.domain.bounds, axis=0).sum() ** (self.problem.dim - 2)
-        return float(JUMP_ENERGY * self.jump * np.sqrt(diffusion * length))
+        rough = self.data.pointwise["dirichlet"]
+        jump = self.jump + (rough.amplitude if rough.size <= TOLERATED else 0.0)
+        return float(JUMP_ENERGY * jump * np.sqrt(diffusion * length))
 
     def resolve_to(self, error: float) -> None:
         """Resolve the data until what they hide is small beside this energy error."""
@@ -147,7 +155,7 @@ class Premises(ABC):
         squares = 0.0
         for part in self.floating:
             excess, doubt, size, volume = self._balance(part)
-            if not abs(excess) + doubt <= IMBALANCE * size:
+            if not abs(excess) - doubt <= IMBALANCE * size:
                 return 0.0, (
                     "Only fluxes are prescribed, and they must balance the source, but the two sum "
                     f"to {excess:.6g} (+- {doubt:.1g}) instead of 0. No solution exists unless "

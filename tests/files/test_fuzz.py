@@ -47,7 +47,6 @@ def test_damaged_files(tmp_path, name):
     assert ROUNDS / 2 < refused < ROUNDS
 
 
-@pytest.mark.xfail(raises=RuntimeWarning, reason="the rounding noise of det J underflows to 0")
 def test_a_side_of_subnormal_length_is_refused(tmp_path):
     with pytest.raises(InputError):
         read_problem(saved(tmp_path, TOML.replace("2.5", "1e-320")))

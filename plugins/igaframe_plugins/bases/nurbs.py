@@ -9,7 +9,7 @@ from igaframe.arrays import Array
 from igaframe.geometry import Interface
 from igaframe.splines import LevelSplines, Space
 
-SAME_WEIGHTS = 2e-6  # what rounding to six or seven decimals leaves of equal weights
+SAME_WEIGHTS = 1e-12  # any more would be a jump of the solution that no bound allows for
 
 
 class NURBS(Basis):

@@ -49,16 +49,18 @@ def compare(given: Hypotheses, v: Spline, w: Spline, y: Spline, rtol: float) -> 
         parts[3] = _hidden_share(given, batch, psi)
         return parts
 
-    degree, coarse = v.space.degree, (w.space.mesh, data.volume)
+    degree = v.space.degree
     points = max(degree, w.space.degree, y.space.degree) + 1
-    accuracy = Accuracy(points, rtol, rounding**2, degree + 1, coarse)
+    accuracy = Accuracy(points, rtol, rounding**2, degree + 1, (w.space.mesh,), data)
     region = data.cells(mesh, w.space.mesh) + data.faces(data.natural_sides, mesh, w.space.mesh)
     found = integrate_checked(data.problem.domain, region, integrand, (4, len(mesh)), accuracy)
     distance, residual, dual, hidden = _measured(found)
     extension = overlap = Measured()
     doubt = residual.doubt + _hidden_residual(given, hidden)
     if not (meets_dirichlet_data(given, v) and meets_dirichlet_data(given, w)):
-        accuracy = Accuracy(points, rtol, rtol * distance.value + (NOISE * rounding) ** 2)
+        accuracy = Accuracy(
+            points, rtol, rtol * distance.value + (NOISE * rounding) ** 2, data=data
+        )
         extension, on_extension, overlap, hidden = _measured(_extended(given, v, w, y, accuracy))
         residual = Measured(residual.value - on_extension.value)
         doubt += on_extension.doubt + _hidden_residual(given, hidden)

@@ -23,7 +23,7 @@ def largest_jump(data: Resolution, entities: Entities) -> Jump:
 
 def _pairs(data: Resolution, entities: Entities, step: float) -> Iterator[tuple[Array, ...]]:
     """Values and points on either side of each box boundary, rim and interface."""
-    dim, mesh = data.problem.dim, data.boundary
+    dim, mesh, margin = data.problem.dim, data.boundary, step / 2
     for (patch, entity), datum in entities.items():
         boxes = mesh.cut(projected(Boxes.whole(patch, dim), entity))
         along = np.hstack([boxes.lower + t * boxes.width for t in gauss(3)[0]])
@@ -35,9 +35,12 @@ def _pairs(data: Resolution, entities: Entities, step: float) -> Iterator[tuple[
                 beyond = entities[patch, with_entry(entity, int(k), end)]
                 for chosen, other in ((rim, beyond), (~rim, datum)):
                     if chosen.any():
-                        yield *datum.at(inner[:, chosen]), *other.at(outer[:, chosen])
+                        yield (
+                            *datum.at(inner[:, chosen], margin),
+                            *other.at(outer[:, chosen], margin),
+                        )
         for joint in mesh.grid.joints:
             if joint.patch == patch and entity[joint.side // 2] == joint.side % 2:
                 carried, matrix, shift = across(joint, entity)
                 there = np.maximum(carried, 0)[:, None] + matrix.T @ (along - shift[:, None])
-                yield *datum.at(along), *entities[joint.other, carried].at(there)
+                yield *datum.at(along, margin), *entities[joint.other, carried].at(there, margin)

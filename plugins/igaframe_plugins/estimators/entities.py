@@ -29,9 +29,9 @@ class Datum:
     matrix: Array
     shift: Array
 
-    def at(self, parameters: Array) -> tuple[Array, Array]:
+    def at(self, parameters: Array, margin: float | None = None) -> tuple[Array, Array]:
         """The values (n,) and the points (d, n) at the entity's `parameters` (d, n)."""
-        problem, margin = self.data.problem, self.data.finest
+        problem, margin = self.data.problem, margin or self.data.finest
         inside = np.clip(self.matrix @ parameters + self.shift[:, None], margin, 1 - margin)
         inside[self.side.direction] = self.side.end
         points = walk(problem.domain, [Boxes.at(self.side.patch, inside)], 1, lambda b: b.x[:, 0])

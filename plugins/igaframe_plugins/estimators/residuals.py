@@ -12,6 +12,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.integration import Accuracy, Batch, Data, integrate_checked, walk
+from igaframe.integration.checked import ON_DATA_CELL
 from igaframe.integration.energy import Pair
 from igaframe.integration.kernels import gather
 from igaframe.splines import Spline
@@ -79,7 +80,7 @@ def majorise(
         return squares * units[:, None]
 
     points = max(v.space.degree, y.space.degree) + 1
-    accuracy = Accuracy(points, rtol, rounding**2, few, (y.space.mesh, data.volume))
+    accuracy = Accuracy(points, rtol, rounding**2, few, (y.space.mesh,), data)
     region = data.cells(mesh, y.space.mesh) + data.faces(data.natural_sides, mesh, y.space.mesh)
     found = integrate_checked(data.problem.domain, region, integrand, (3, len(mesh)), accuracy)
     parts, widened = np.sqrt(found.total), np.sqrt(found.total + found.doubt)
@@ -104,7 +105,7 @@ def majorise(
 
 def meets_dirichlet_data(given: Hypotheses, v: Spline) -> bool:
     """Whether the data are zero and so is the trace of `v`, exactly."""
-    on_sides = v.space.dofs_on([tuple(side) for side in given.data.dirichlet_sides])
+    on_sides = v.space.dofs_on(given.data.dirichlet_sides)
     return given.homogeneous and not v.coefficients[on_sides].any()
 
 
@@ -121,7 +122,7 @@ def _boundary_term(
     def energy(data: Data, z: Pair) -> Array:
         return data.energy(z, z)[None]
 
-    points = v.space.degree + 3
+    points = max(v.space.degree + 3, ON_DATA_CELL)
     extension = Extension(given.data, given.entities, mismatch, [v.space.mesh], points)
     found = extension.integrate(energy, 1, Accuracy(points, rtol, negligible**2))
     [square], [doubt] = found.total, found.doubt

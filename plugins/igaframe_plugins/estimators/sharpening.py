@@ -33,7 +33,8 @@ class _Sharpening:
         self.start, self.largest_share = spaces, (target**2 - 1) ** 0.5
         self.key = f"reference {spaces.flux} {spaces.degree} {spaces.spare} {target}"
         guess = self.largest_share / (1 if self.given.homogeneous else 2)
-        self.share, self.smooth, raised = context.state.get(f"{self.key} steering", (guess, 0, 0))
+        share, smooth, raised = context.state.get(f"{self.key} steering", np.array([guess, 0, 0]))
+        self.share, self.smooth = float(share), bool(smooth)
         self.reference: Reference = context.memory.get(self.key) or self._solve(
             spaces.raised(int(raised)),
             Mesh.restored(

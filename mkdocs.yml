@@ -1,0 +1,40 @@
+site_name: igaframe
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - tables
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - Tutorial: tutorial.md
+  - guarantee.md
+  - Using it:
+      - command-line.md
+      - problem-files.md
+      - formulas.md
+      - geometry.md
+      - formats.md
+      - methods.md
+      - results.md
+      - values.md
+      - pictures.md
+      - paraview.md
+  - Extending it:
+      - extending.md
+      - interfaces/basis.md
+      - interfaces/estimator.md
+      - interfaces/marker.md
+      - interfaces/refiner.md
+      - interfaces/solver.md
+      - scikit-fem-forms.md
+      - scikit-fem-bounds.md
+  - Reference:
+      - mathematics.md
+      - paper.md
+      - performance.md
+      - architecture.md
+      - api.md
+      - limits.md

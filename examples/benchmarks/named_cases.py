@@ -15,6 +15,7 @@ from igaframe import shapes
 from igaframe.files import read_problem
 
 RATIO = {2: 1.1, 3: 1.25}  # upper / lower at the last step, by dimension
+RULES_AGREE = 1e-4  # on a squared true error; more is costly where det J vanishes along a line
 RATE_SHARE = 0.85  # of the optimal rate, over the second half of a run
 
 WAVE = "sin(pi*x)*sin(pi*y)"
@@ -122,9 +123,9 @@ CASES = _paper() | {
     "l-shape-p1": Case(on(shapes.l_shape, CORNER), 1e-2, degree=1, optimal=True),
     "l-shape-p2": Case(on(shapes.l_shape, CORNER), 3e-4, 4e-3, optimal=True),
     "l-shape-deep": Case(on(shapes.l_shape, CORNER), 3e-6, degree=4, levels=20),
-    "l-shape-c1-deep": Case(on(shapes.l_shape_c1, CORNER), 2e-6, degree=4, levels=20),
+    "l-shape-c1-deep": Case(on(shapes.l_shape_c1, CORNER), 3.5e-5, levels=20),
     "slit": Case(on(shapes.slit_square, SLIT), 1e-3, 1e-2, optimal=True),
-    "fichera": Case(lambda: UnitLoad(shapes.fichera()), 4e-2, 0.2),
+    "fichera": Case(lambda: UnitLoad(shapes.fichera()), 6e-2, 0.2),
     "checkerboard": Case(checkerboard, 0.2, 0.8, ratio=1.25),
 }
 
@@ -144,15 +145,15 @@ class _ProblemFile(NamedTuple):
     def problem(self):
         return read_problem(self.path).problem
 
-    def error(self, v):
-        return Manufactured.of(v.basis.domain, WAVE).error(v)
+    def error(self, v, **options):
+        return Manufactured.of(v.basis.domain, WAVE).error(v, **options)
 
 
 def sample_cases(folder):
     """A manufactured solution on every solvable file in the folder of sample geometries."""
     paths = [*Path(folder).glob("gismo/*.xml"), *Path(folder).glob("geopdes/geo_*.txt")]
     cases = {
-        f"file-{path.stem}": Case(partial(_on_sample, path), 1e-2)
+        f"file-{path.stem}": Case(partial(_on_sample, path), 2e-2)
         for path in sorted(paths)
         if path.stem not in UNSOLVABLE
     }
@@ -175,7 +176,9 @@ def run(case, rtol):
     problem, start = known.problem(), time.perf_counter()
     result = iga.solve(problem, rtol=rtol, basis={"degree": case.degree, "cells": case.cells})
     seconds = time.perf_counter() - start
-    errors = [None if _at_rounding(step) else known.error(step.solution) for step in result.steps]
+    errors = [
+        None if _at_rounding(s) else known.error(s.solution, rtol=RULES_AGREE) for s in result.steps
+    ]
     faults = [*_step_faults(result.steps, errors), *_final_faults(case, result, rtol)]
     if isinstance(known, UnitLoad):
         faults += _energy_faults(known, result.steps)

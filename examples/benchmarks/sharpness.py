@@ -71,7 +71,7 @@ def main():
             traceback.print_exc()
             faults.append(f"- {name}: {error!r}")
             continue
-        print_row([name, f"{cases[name].rtol:.0e}", *figures(outcome)])
+        print_row([name, f"{cases[name].rtol:.1e}", *figures(outcome)])
         faults += [f"- {name}: {fault}" for fault in outcome.faults]
     print("", *faults, sep="\n")
     return int(bool(faults))

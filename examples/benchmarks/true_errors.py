@@ -17,7 +17,7 @@ import igaframe as iga
 
 COORDINATES = sympy.symbols("x y z", real=True)
 POINTS_AT_ONCE = 100_000
-MOST_BOXES = 20_000  # to subdivide in one round
+MOST_BOXES = 20_000  # to subdivide in one round, beyond the number of cells
 
 
 @cache
@@ -125,17 +125,15 @@ def _halved(job, chosen):
     return patch, face, cells, lower, upper
 
 
-def integrate(v, density, sides=(), rtol=1e-7, start=0):
+def integrate(v, density, sides=(), rtol=1e-6):
     """The integral of `density(Sample)` over the domain and `sides`.
 
-    The cells are halved `start` times, and then wherever two Gauss rules disagree.
+    Cells are halved wherever two Gauss rules disagree.
     """
     mesh, count = v.basis.mesh, v.basis.degree + 3
     region = [(boxes, None) for boxes in mesh.region()]
     region += [(mesh.side(*side), side[1]) for side in sides]
     jobs = [(b.patch, face, b.owner, b.lower, b.upper) for b, face in region]
-    for _ in range(start):
-        jobs = [_halved(job, slice(None)) for job in jobs]
     settled = 0.0
     for _ in range(150):
         rich = [_by_box(v, density, job, count + 1) for job in jobs]
@@ -144,7 +142,7 @@ def integrate(v, density, sides=(), rtol=1e-7, start=0):
         if ordered.sum() <= rtol * abs(total):
             return float(total)
         limit = ordered[np.searchsorted(np.cumsum(ordered), rtol * abs(total) / 8)]
-        if (ordered >= limit).sum() > MOST_BOXES:
+        if (ordered >= limit).sum() > MOST_BOXES + len(mesh):
             break
         settled += sum(values[gap < limit].sum() for values, gap in zip(rich, gaps))
         jobs = [_halved(job, gap >= limit) for job, gap in zip(jobs, gaps) if gap.max() >= limit]
@@ -217,5 +215,6 @@ class UnitLoad:
         """|||u|||^2 - |||u - v|||^2, for a `v` that vanishes on the boundary."""
         return integrate(v, lambda at: 2 * at.value - (at.gradient**2).sum(axis=0), rtol=1e-14)
 
-    def error(self, v):
+    def error(self, v, rtol=None):
+        """A difference of energies, so integrated to rounding whatever `rtol` is."""
         return None if self.energy is None else np.sqrt(self.energy - self.captured(v))

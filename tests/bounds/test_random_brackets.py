@@ -60,4 +60,4 @@ def under_integrate(monkeypatch):
 def test_a_damaged_bound_fails_on_the_same_seeds(monkeypatch, damage):
     damage(monkeypatch)
     on_fixed_meshes = [seed for seed in SEEDS if ESTIMATORS[seed % len(ESTIMATORS)] != "default"]
-    assert any(not certify_drawn(seed).holds for seed in on_fixed_meshes)
+    assert any(not certify_drawn(seed).holds for seed in reversed(on_fixed_meshes))

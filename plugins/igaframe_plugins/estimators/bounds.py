@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from igaframe import Context
+from igaframe.arrays import Array
 from igaframe.splines import Mesh
 from igaframe.theory.premises import MARGIN
 from igaframe_plugins.estimators.comparison import Compared, compare
@@ -29,6 +32,21 @@ class Bounds:
     def lower(self) -> float:
         found = self.compared.comparison.lower(self.reference.error.bound)
         return max(found * (1 - MARGIN) - self.rounding, 0.0)
+
+    def indicators(self, mesh: Mesh) -> Array:
+        """The squared error on the cells of the solution's mesh.
+
+        Where the reference is the finer of the two, as at a singularity, it still misses a part
+        of that error: about half of its own majorant, the other half being the flux's.
+        """
+        squares = self.compared.indicators.copy()
+        for boxes in self.reference.mesh.region():
+            hosts = mesh.locate(boxes.patch, boxes.centre)
+            finer = (boxes.width < 0.75 * mesh.widths[:, hosts]).all(axis=0)
+            np.add.at(
+                squares, hosts[finer], self.reference.error.indicators[boxes.owner[finer]] / 2
+            )
+        return squares
 
     @property
     def rounding(self) -> float:

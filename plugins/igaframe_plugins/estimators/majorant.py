@@ -47,7 +47,7 @@ class Majorant(FunctionalBound):
             "upper",
             bounds.upper,
             doubtful=bounds.doubt > 0.2 * bounds.upper + NOISE * bounds.rounding,
-            indicators=bounds.compared.indicators,
+            indicators=bounds.indicators(context.basis.mesh),
             floor=error.bound if bounds.exhausted else bounds.rounding + hidden,
             dual=bounds.compared.dual,
             equilibrium=error.equilibrium,

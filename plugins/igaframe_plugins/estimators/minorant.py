@@ -31,7 +31,7 @@ class Minorant(FunctionalBound):
             given,
             "lower",
             bounds.lower,
-            indicators=bounds.compared.indicators,
+            indicators=bounds.indicators(context.basis.mesh),
             dofs=bounds.reference.w.space.size,
             cells=len(bounds.reference.mesh),
         )

@@ -18,6 +18,7 @@ from igaframe_plugins.solvers.direct import Direct
 
 FLUXES = ("raviart-thomas", "componentwise")
 PENALTY = 10.0
+PEAK = 0.03
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Reference:
     def mesh(self) -> Mesh:
         return self.w.space.mesh
 
-    def mesh_for(self, wanted: float, most_cells: int) -> Mesh:
+    def mesh_for(self, wanted: float, most_cells: int, singular: bool) -> Mesh:
         """A finer mesh, on which the bound should come near `wanted`.
 
         It stays within `most_cells`, and is the same mesh if that leaves no room.
@@ -73,6 +74,8 @@ class Reference:
         mesh, indicators = self.mesh, self.error.indicators
         share = float(np.clip(1 - (wanted / self.error.bound) ** 2, 0.6, 0.97))
         marked = holding(indicators, share)
+        if singular:  # much of the error elsewhere is then pollution, which only its source mends
+            marked &= largest(indicators, int((indicators >= PEAK * indicators.max()).sum()))
         # Enough neighbours go with a cell for it to carry new functions.
         rings = max((self.y.space.degree + 2) // 4, 1)
         while True:

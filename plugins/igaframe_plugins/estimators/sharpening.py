@@ -14,6 +14,7 @@ QUADRATURE = 1e-3  # agreement of two rules on the squares; what remains widens 
 MOST_ENTRIES = 1.5e8  # in the flux matrix; the factors then take several gigabytes
 FEW_CELLS = 4_000
 SMOOTH_GAIN = 3  # one level lowers the error of a singular solution by less than this factor
+SINGULAR_GAIN = 1.3  # and of one that is worse than a slit by less than this
 
 
 def sharp(context: Context, spaces: Spaces, target: float) -> Bounds:
@@ -25,7 +26,7 @@ class _Sharpening:
     """One step's work on the reference, which it takes over from the step before.
 
     `share` is how large the reference's bound may be beside its distance from the solution.
-    `smooth` says that the last refinement gained as much as only a smooth solution allows.
+    `gain` is the factor by which the last refinement lowered that bound.
     """
 
     def __init__(self, context: Context, spaces: Spaces, target: float) -> None:
@@ -33,8 +34,8 @@ class _Sharpening:
         self.start, self.largest_share = spaces, (target**2 - 1) ** 0.5
         self.key = f"reference {spaces.flux} {spaces.degree} {spaces.spare} {target}"
         guess = self.largest_share / (1 if self.given.homogeneous else 2)
-        share, smooth, raised = context.state.get(f"{self.key} steering", np.array([guess, 0, 0]))
-        self.share, self.smooth = float(share), bool(smooth)
+        share, gain, raised = context.state.get(f"{self.key} steering", np.array([guess, 2, 0]))
+        self.share, self.gain = float(share), float(gain)
         self.reference: Reference = context.memory.get(self.key) or self._solve(
             spaces.raised(int(raised)),
             Mesh.restored(
@@ -74,14 +75,18 @@ class _Sharpening:
             return
         if not NOISE * old.error.rounding + 1.3 * hidden < bound < np.inf:
             return
-        if self.smooth and spaces.spare and len(old.mesh) <= self._room(spaces.raised(1)):
+        if (
+            self.gain > SMOOTH_GAIN
+            and spaces.spare
+            and len(old.mesh) <= self._room(spaces.raised(1))
+        ):
             self.reference = self._solve(spaces.raised(1), old.mesh)
             return
-        mesh = old.mesh_for(wanted, self._room(spaces))
+        mesh = old.mesh_for(wanted, self._room(spaces), self.gain < SINGULAR_GAIN)
         finer = old if mesh is old.mesh else self._solve(spaces, mesh)
         # A larger space that does clearly worse has met the limits of double precision.
         if finer.error.bound < 2 * bound:
-            self.reference, self.smooth = finer, SMOOTH_GAIN * finer.error.bound < bound
+            self.reference, self.gain = finer, bound / (finer.error.bound or bound)
 
     def _limit(self, spaces: Spaces) -> int:
         """How many cells the auxiliary mesh may ever have."""
@@ -102,4 +107,4 @@ class _Sharpening:
         raised = self.start.spare - self.reference.spaces.spare
         self.context.memory[self.key] = self.reference
         self.context.state[self.key] = self.reference.mesh.splits
-        self.context.state[f"{self.key} steering"] = np.array([self.share, self.smooth, raised])
+        self.context.state[f"{self.key} steering"] = np.array([self.share, self.gain, raised])

@@ -5,6 +5,8 @@
 Runs are warm, and the best of a few. Peak memory is read in a fresh process, on Linux.
 """
 
+import ctypes
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -150,6 +152,8 @@ def step():
 
 def cost_of_step(workload):
     certified_step(workload._replace(cells=96))
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or the step would reuse what the warm-up has freed
     before = gigabytes("VmRSS")
     seconds, (dofs, _) = timed(lambda: certified_step(workload))
     memory = gigabytes("VmHWM") - before

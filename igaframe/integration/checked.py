@@ -139,17 +139,15 @@ def _next_jobs(
     pieces: list[_Piece], limit: float, points: int
 ) -> tuple[list[tuple[Boxes, int]], list[_Piece]]:
     """The boxes to integrate again, with more points or else halved, and the rest."""
-    again: dict[tuple[object, ...], list[Boxes]] = {}
-    kept = []
+    again, kept = [], []
     for piece in pieces:
         boxes = piece.boxes
         poor = piece.disagreement.sum(axis=0) > limit
         if poor.any():
             poor &= boxes.width.max(axis=0) > 2.0**-46
         if poor.any():
-            redo = boxes[poor] if piece.points < points else boxes[poor].halved()
-            again.setdefault((boxes.patch, boxes.face, boxes.extended), []).append(redo)
+            again.append(boxes[poor] if piece.points < points else boxes[poor].halved())
             values, disagreement = piece.values[:, ~poor], piece.disagreement[:, ~poor]
             piece = _Piece(boxes[~poor], piece.points, values, disagreement)
         kept.append(piece)
-    return [(Boxes.joined(parts), points) for parts in again.values()], kept
+    return [(boxes, points) for boxes in Boxes.grouped(again)], kept

@@ -17,8 +17,9 @@ from igaframe.splines import Boxes, Region
 
 T = TypeVar("T")
 
-POINTS_PER_BATCH = 30_000
-MOST_BOXES = 2_000
+# Large batches spare the threads from passing the interpreter lock back and forth.
+POINTS_PER_BATCH = 25_000, 90_000
+MOST_BOXES = 6_000
 
 
 def thread_count() -> int:
@@ -49,14 +50,15 @@ def walk(
     for boxes in filter(len, region):
         rules = rules_for(boxes, line)
         load = max(int(np.prod([len(points) for points, _ in rules])), entries // 8)
-        size = min(max(POINTS_PER_BATCH // load, LANES), MOST_BOXES)
+        batch = int(np.clip(load * len(boxes) // 8, *POINTS_PER_BATCH))
+        size = min(max(batch // load, LANES), MOST_BOXES)
         size = LANES * (size // LANES | 1)  # whole vectors, and no power of two to crowd the cache
         jobs += [(boxes, slice(i, i + size), rules) for i in range(0, len(boxes), size)]
 
     def run(boxes: Boxes, part: slice, rules: tuple[Rule, ...]) -> tuple[Boxes, T]:
-        batch = Batch(domain, boxes[part], rules)
+        own = boxes[part]
         with np.errstate(all="ignore"):
-            return batch.boxes, work(batch)
+            return own, work(Batch(domain, own, rules))
 
     workers = thread_count() if threads and len(jobs) > len(region) + 2 else 1
     if workers == 1:

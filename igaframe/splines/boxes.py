@@ -57,11 +57,20 @@ class Boxes:
         return replace(self, lower=lower, upper=upper)
 
     @staticmethod
-    def joined(parts: "list[Boxes]") -> "Boxes":
-        """Groups of the same patch and face as one."""
-        lower, upper = np.hstack([b.lower for b in parts]), np.hstack([b.upper for b in parts])
-        owner = np.concatenate([b.owner for b in parts])
-        return replace(parts[0], lower=lower, upper=upper, owner=owner)
+    def grouped(region: "Region") -> "Region":
+        """The same boxes in as few groups as patch, face and extended directions allow."""
+        groups: dict[tuple[object, ...], Region] = {}
+        for boxes in filter(len, region):
+            groups.setdefault((boxes.patch, boxes.face, boxes.extended), []).append(boxes)
+        return [
+            replace(
+                parts[0],
+                lower=np.hstack([boxes.lower for boxes in parts]),
+                upper=np.hstack([boxes.upper for boxes in parts]),
+                owner=np.concatenate([boxes.owner for boxes in parts]),
+            )
+            for parts in groups.values()
+        ]
 
     @staticmethod
     def at(patch: int, points: Array) -> "Boxes":

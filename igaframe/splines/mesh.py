@@ -168,6 +168,14 @@ class Mesh:
             owner=self.cell_of_node[node] if own else boxes.owner[source[box]],
         )
 
+    def count_pieces(self, boxes: Boxes) -> int:
+        """How many boxes `cut` would return."""
+        source, roots = self._roots_under(boxes)
+        lower, upper = boxes.lower.take(source, axis=1), boxes.upper.take(source, axis=1)
+        return trees.overlaps(
+            self.child, self.upper, roots, lower, upper, np.empty((2, 0), np.int64)
+        )
+
     def _roots_under(self, boxes: Boxes) -> tuple[Array, Array]:
         """The pairs (box, level-0 node) that overlap."""
         source, roots = np.arange(len(boxes)), np.zeros(len(boxes), np.int64)

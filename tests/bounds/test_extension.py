@@ -107,8 +107,8 @@ def test_the_energy_is_that_of_its_values(name):
 
 
 def energy(extension):
-    found = extension.integrate(lambda data, z: data.energy(z, z)[None], 1, Accuracy(6, 1e-6))
-    return found.total[0]
+    found, rest = extension.integrate(lambda data, z: data.energy(z, z)[None], 1, Accuracy(6, 1e-6))
+    return found.total[0] + rest
 
 
 @pytest.mark.parametrize(
@@ -128,3 +128,18 @@ def test_the_energy_is_at_least_that_of_the_harmonic_extension(shape, harmonic):
     zero = iga.Field(basis, np.zeros(basis.dofs))
     least = known.error(zero) ** 2
     assert least <= energy(extension_of(known.problem(), zero)) <= 30 * least
+
+
+@pytest.mark.parametrize("shape", [shapes.rectangle, shapes.l_shape, sector])
+def test_crowded_zones_are_bounded_from_above(shape, monkeypatch):
+    domain = shape()
+    basis = THB(domain, 2, 4)
+    for level in range(1, 5):
+        basis = basis.refine_box([0, 0], [2.0**-level] * 2)
+    problem, field = iga.Problem(domain, exact=DATA), random_field(basis)
+    computed = energy(extension_of(problem, field))
+    monkeypatch.setattr("igaframe_plugins.estimators.layers.FEW", 0)
+    monkeypatch.setattr("igaframe_plugins.estimators.layers.CROWD", 0)
+    assert computed * (1 - 1e-5) <= energy(extension_of(problem, field)) <= 9 * computed
+    result = iga.certify(problem, field)
+    assert result.guaranteed and result.lower <= result.error <= result.upper <= 1.1 * result.lower

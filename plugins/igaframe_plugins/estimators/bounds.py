@@ -64,7 +64,7 @@ def on_fixed_mesh(context: Context, spaces: Spaces, mesh: Mesh) -> Bounds:
     given.resolve_to(expected_error(context))
     reference = Reference.on(given, spaces, mesh, FIXED_QUADRATURE)
     v = context.solution.spline
-    return Bounds(reference, compare(given, v, reference.w, reference.y, FIXED_QUADRATURE))
+    return Bounds(reference, compare(given, v, reference, FIXED_QUADRATURE))
 
 
 def expected_error(context: Context) -> float:

@@ -11,6 +11,7 @@ from igaframe.splines import Spline, common_refinement
 from igaframe.theory.bracket import Comparison, Measured
 from igaframe_plugins.estimators.extension import Extension
 from igaframe_plugins.estimators.hypotheses import Hypotheses
+from igaframe_plugins.estimators.reference import Reference
 from igaframe_plugins.estimators.residuals import (
     NOISE,
     Defect,
@@ -31,12 +32,13 @@ class Compared:
     rounding: float
 
 
-def compare(given: Hypotheses, v: Spline, w: Spline, y: Spline, rtol: float) -> Compared:
+def compare(given: Hypotheses, v: Spline, reference: Reference, rtol: float) -> Compared:
     """All integrals of `Comparison`. The residual of w is taken through the flux y.
 
     In that form each of its terms is small, and nothing cancels.
     """
     data, mesh, rounding = given.data, v.space.mesh, rounding_level(given, v)
+    w, y = reference.w, reference.y
 
     def integrand(batch: Batch) -> Array:
         coefficients, parts = Data(data.problem, batch), np.zeros((4, len(batch.boxes)))
@@ -55,16 +57,13 @@ def compare(given: Hypotheses, v: Spline, w: Spline, y: Spline, rtol: float) -> 
     region = data.cells(mesh, w.space.mesh) + data.faces(data.natural_sides, mesh, w.space.mesh)
     found = integrate_checked(data.problem.domain, region, integrand, (4, len(mesh)), accuracy)
     distance, residual, dual, hidden = _measured(found)
-    extension = overlap = Measured()
-    doubt = residual.doubt + _hidden_residual(given, hidden)
+    residual = Measured(residual.value, residual.doubt + _hidden_residual(given, hidden))
+    comparison = Comparison(distance, residual)
     if not (meets_dirichlet_data(given, v) and meets_dirichlet_data(given, w)):
-        accuracy = Accuracy(
-            points, rtol, rtol * distance.value + (NOISE * rounding) ** 2, data=data
+        atol = rtol * distance.value + (NOISE * rounding) ** 2
+        comparison = _extended(
+            given, v, reference, comparison, Accuracy(points, rtol, atol, data=data)
         )
-        extension, on_extension, overlap, hidden = _measured(_extended(given, v, w, y, accuracy))
-        residual = Measured(residual.value - on_extension.value)
-        doubt += on_extension.doubt + _hidden_residual(given, hidden)
-    comparison = Comparison(distance, Measured(residual.value, doubt), extension, overlap)
     return Compared(comparison, np.nan_to_num(found.cells[0]), float(np.sqrt(dual.value)), rounding)
 
 
@@ -91,8 +90,11 @@ def _difference(batch: Batch, v: Spline, w: Spline) -> tuple[Pair, Pair]:
     return better, (better[0] - own[0], better[1] - own[1])
 
 
-def _extended(given: Hypotheses, v: Spline, w: Spline, y: Spline, accuracy: Accuracy) -> Integrals:
-    """For an extension zeta of the trace of psi: its energy, l_w(zeta) and a(psi, zeta)."""
+def _extended(
+    given: Hypotheses, v: Spline, reference: Reference, plain: Comparison, accuracy: Accuracy
+) -> Comparison:
+    """The comparison with the terms of an extension zeta of the trace of psi."""
+    w, y, constants = reference.w, reference.y, given.constants
 
     def trace(batch: Batch, _: object) -> Array:
         return batch.apply("value", w) - batch.apply("value", v)
@@ -105,7 +107,18 @@ def _extended(given: Hypotheses, v: Spline, w: Spline, y: Spline, accuracy: Accu
 
     meshes = v.space.mesh, w.space.mesh
     extension = Extension(given.data, given.entities, trace, meshes, accuracy.points)
-    return extension.integrate(integrand, 4, accuracy, through=meshes)
+    mass = constants.friedrichs**-2, (constants.trace or 1.0) ** -2
+    found, rest = extension.integrate(integrand, 4, accuracy, meshes, mass)
+    energy, tested, overlap, hidden = _measured(found)
+    # On the zones left out, Cauchy-Schwarz: with that mass, l_w has the norm of its majorant.
+    doubt = tested.doubt + _hidden_residual(given, hidden)
+    doubt += reference.error.bound * rest**0.5 if rest else 0.0
+    return Comparison(
+        plain.distance,
+        Measured(plain.residual.value - tested.value, plain.residual.doubt + doubt),
+        Measured(energy.value + rest, energy.doubt),
+        Measured(overlap.value, overlap.doubt + (plain.distance.high * rest) ** 0.5),
+    )
 
 
 def _hidden_share(given: Hypotheses, batch: Batch, phi: Pair) -> Array:

@@ -8,13 +8,12 @@ continuous across interfaces. The function is only ever evaluated on the boundar
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.geometry import Side
 from igaframe.integration import (
     Accuracy,
     Batch,
@@ -26,7 +25,7 @@ from igaframe.integration import (
 )
 from igaframe.integration.energy import Pair
 from igaframe.integration.sampling import gauss, rules_for
-from igaframe.splines import Boxes, Mesh, Region, common_refinement
+from igaframe.splines import Boxes, Mesh, Region
 from igaframe_plugins.estimators.entities import (
     FREE,
     Datum,
@@ -36,6 +35,7 @@ from igaframe_plugins.estimators.entities import (
     parts_of,
     projected,
 )
+from igaframe_plugins.estimators.layers import Crowded, Layers, reaches
 
 Trace = Callable[[Batch, Datum], Array]  # values (q, n) on a batch where that datum applies
 
@@ -104,63 +104,68 @@ class Extension:
         count: int,
         accuracy: Accuracy,
         through: Sequence[Mesh] = (),
-    ) -> Integrals:
+        mass: tuple[float, float] = (0.0, 0.0),
+    ) -> tuple[Integrals, float]:
         """The `count` integrals of `integrand(data, extension)` on the layer and its open sides.
 
-        The integrand may be piecewise on the meshes `through`.
+        The integrand may be piecewise on the meshes `through`. Where a layer runs through deeply
+        graded cells, that takes too many boxes. Such zones are left out. The second result bounds
+        the extension's energy on them, plus `mass` times its squared norms inside and on faces.
         """
-        region = [
-            boxes
-            for patch in range(len(self.terms))
-            for zone in product((FREE, 0, 1), repeat=self.problem.dim)
-            for boxes in self._zone(patch, zone, through)
-        ]
-        groups: dict[tuple[int, int | None], Region] = {}
-        for boxes in region:
-            groups.setdefault((boxes.patch, boxes.face), []).append(boxes)
+        layers = Layers(self.data, self.thickness, self.meshes)
+        whole: Region = []
+        rest = 0.0
+        for patch, terms in enumerate(self.terms):
+            for zone in product((FREE, 0, 1), repeat=self.problem.dim):
+                active = {e: n for e, n in terms.items() if reaches(e, zone)}
+                try:
+                    whole += layers.region(patch, zone, list(active), through, crowd=True)
+                except Crowded:
+                    rest += self._bound(layers, patch, zone, active, accuracy, mass)
 
         def work(batch: Batch) -> Array:
             return integrand(Data(self.problem, batch), self._evaluate(batch))
 
-        joined = [Boxes.joined(parts) for parts in groups.values()]
-        return integrate_checked(self.problem.domain, joined, work, (count, 1), accuracy)
+        region = Boxes.grouped(whole)
+        return integrate_checked(self.problem.domain, region, work, (count, 1), accuracy), rest
 
-    def _zone(self, patch: int, zone: Entity, through: Sequence[Mesh]) -> Region:
-        """The part of a patch that lies in the layers of just those ends, cut for integration."""
-        active = [e for e in self.terms[patch] if all(a in (FREE, b) for a, b in zip(e, zone))]
-        boxes = Boxes.whole(patch, self.problem.dim)
-        for k, (end, t) in enumerate(zip(zone, self.thickness[patch])):
-            boxes = boxes.spanning(k, *{0: (0, t), FREE: (t, 1 - t), 1: (1 - t, 1)}[end])
-        if not active or not boxes.width.all():
-            return []
-        for entity in active:
-            boxes = self._cut_as_projected(boxes, entity)
-        [boxes] = common_refinement([boxes], self.data.volume, *through)
-        region = [boxes]
-        for k, end in enumerate(zone):
-            if end != FREE and Side(patch, 2 * k + end) in self.data.natural_sides:
-                touching = boxes[(boxes.lower, boxes.upper)[end][k] == end]
-                faces = replace(touching.spanning(k, end, end), face=2 * k + end)
-                region.append(self.data.boundary.cut(faces))
-        return region
+    def _bound(
+        self,
+        layers: Layers,
+        patch: int,
+        zone: Entity,
+        active: dict[Entity, int],
+        accuracy: Accuracy,
+        mass: tuple[float, float],
+    ) -> float:
+        """By the triangle inequality, term by term, since each alone needs few boxes."""
 
-    def _cut_as_projected(self, boxes: Boxes, entity: Entity) -> Boxes:
-        """`boxes`, cut so that each one's projection onto the entity lies in one cell."""
-        numbered = replace(projected(boxes, entity), owner=np.arange(len(boxes)))
-        [pieces] = common_refinement([numbered], *self.meshes, self.data.boundary)
-        cut, free = boxes[pieces.owner], np.array(entity) == FREE
-        cut.lower[free], cut.upper[free] = pieces.lower[free], pieces.upper[free]
-        return cut
+        def size(terms: dict[Entity, int], batch: Batch) -> Array:
+            z, weight = self._evaluate(batch, terms), mass[batch.boxes.face is not None]
+            return (Data(self.problem, batch).energy(z, z) + weight * batch.integral(z[0], z[0]))[
+                None
+            ]
 
-    def _evaluate(self, batch: Batch) -> Pair:
-        """The extension and its gradient."""
+        # Beside a collapsed side only the sum of the terms has finite energy.
+        together = any(side.patch == patch for side in self.problem.domain.collapsed)
+        total = 0.0
+        for terms in [active] if together else [dict([term]) for term in active.items()]:
+            region = layers.region(patch, zone, list(terms))
+            found = integrate_checked(
+                self.problem.domain, region, partial(size, terms), (1, 1), accuracy
+            )
+            total += np.sqrt(found.total[0] + found.doubt[0])
+        return float(total**2)
+
+    def _evaluate(self, batch: Batch, terms: dict[Entity, int] | None = None) -> Pair:
+        """The extension, or some of its terms, and the gradient."""
         dim, boxes, thickness = batch.dim, batch.boxes, self.thickness[batch.patch]
         value, gradient = (
             np.zeros((*batch.point_shape, len(boxes))),
             np.zeros((dim, *batch.point_shape, len(boxes))),
         )
         rule = max(batch.rules, key=lambda rule: len(rule[0]))
-        for entity, count in self.terms[batch.patch].items():
+        for entity, count in (terms or self.terms[batch.patch]).items():
             fixed = [k for k in range(dim) if entity[k] != FREE]
             distance = np.abs(boxes.centre - np.array(entity)[:, None])
             inside = (distance[fixed] < thickness[fixed, None]).all(axis=0)

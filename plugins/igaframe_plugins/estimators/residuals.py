@@ -124,8 +124,8 @@ def _boundary_term(
 
     points = max(v.space.degree + 3, ON_DATA_CELL)
     extension = Extension(given.data, given.entities, mismatch, [v.space.mesh], points)
-    found = extension.integrate(energy, 1, Accuracy(points, rtol, negligible**2))
-    [square], [doubt] = found.total, found.doubt
+    found, rest = extension.integrate(energy, 1, Accuracy(points, rtol, negligible**2))
+    square, doubt = found.total[0] + rest, found.doubt[0]
     shares = extension.shares * square / (extension.shares.sum() or 1.0)
     return (float(np.sqrt(square)), float(np.sqrt(square + doubt))), shares
 

@@ -51,7 +51,7 @@ class _Sharpening:
             distance = rough_distance(self.given, v, reference.w)
             wanted = 0.9 * self.share * distance
             if stuck or reference.error.bound <= wanted:
-                compared = compare(self.given, v, reference.w, reference.y, QUADRATURE)
+                compared = compare(self.given, v, reference, QUADRATURE)
                 bounds = Bounds(reference, compared, stuck and not self._held_back())
                 needed = compared.comparison.bound_needed(self.target)
                 self.share = min(needed / (distance or 1.0), self.largest_share)

@@ -2,12 +2,14 @@
 
 import inspect
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from matplotlib.image import imread
 
 import igaframe as iga
 import igaframe_plugins
@@ -72,3 +74,10 @@ def test_the_demo_is_certified():
     file = read_problem(ROOT / "examples" / "plate.toml")
     result = iga.solve(file.problem, **file.options)
     assert result.converged and result.guaranteed and result.upper <= 1.1 * result.lower
+
+
+def test_the_picture_of_the_readme_can_be_made_again(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["l_shape.py", str(tmp_path / "again.png")])
+    result = runpy.run_path(str(ROOT / "examples" / "l_shape.py"), run_name="__main__")["result"]
+    assert result.guaranteed and result.upper <= 1e-3
+    assert imread(tmp_path / "again.png").shape == imread(ROOT / "docs/images/l-shape.png").shape

@@ -13,6 +13,7 @@ from igaframe_plugins.estimators.residuals import majorise
 from igaframe_plugins.estimators.sharpening import sharp
 
 BETA_RANGE = 1e-5, 1e3
+ROUGH_QUADRATURE = 1e-2  # enough to update beta; the bound is then wider, and still holds
 
 
 class Majorant(FunctionalBound):
@@ -65,11 +66,12 @@ class Majorant(FunctionalBound):
         v, space = context.solution.spline, self.spaces(context).of_flux(context.mesh(lag))
         given.resolve_to(expected_error(context))
         constants, beta, y, iterates = given.constants, 1.0, None, []
-        for _ in range(self.iterations):
+        for left in reversed(range(self.iterations)):
             system = FluxSystem(given, space, 1 / beta)
             y = system.balanced(v) if system.capped else system.corrected(v, y)
             del system
-            found = majorise(given, v, y, FIXED_QUADRATURE, few=v.space.degree + 1)
+            rtol = ROUGH_QUADRATURE if left else FIXED_QUADRATURE
+            found = majorise(given, v, y, rtol, few=v.space.degree + 1)
             iterates.append(found)
             balance = constants.friedrichs * found.equilibrium + constants.trace * found.neumann
             beta = float(np.clip(np.nan_to_num(balance / (found.dual or 1.0)), *BETA_RANGE))

@@ -20,6 +20,7 @@ EVALUATION = 8 * np.finfo(float).eps  # the rounding allowed to one value of a d
 NOISE = 10  # results within this factor of the rounding level are not worth improving
 JUMP_ENERGY = 7  # a unit jump, spread over the rounding of the coordinates: sqrt(4 / pi ln 1e16)
 IMBALANCE = 1e-6  # of the data's size; coordinates rounded to seven decimals cause less
+UNDERFLOW = 1e-100
 
 _REMEDY = (
     "If it jumps or has a kink there, give each side its own patch and material, or put a knot "
@@ -115,6 +116,14 @@ class Premises(ABC):
         jump = self.jump + (rough.amplitude if rough.size <= TOLERATED else 0.0)
         return float(JUMP_ENERGY * jump * np.sqrt(diffusion * length))
 
+    def underflows(self, bound: float) -> bool:
+        """Whether squares may have been lost in a bound this small, for data that are not zero."""
+        problem, constants = self.problem, self.constants
+        data = [material.source for material in problem.materials]
+        data += [value for condition in problem.conditions.values() for value in condition.values]
+        small = bound < UNDERFLOW * max(1.0, constants.friedrichs, constants.trace)
+        return small and any(datum.constant != 0 for datum in data)
+
     def resolve_to(self, error: float) -> None:
         """Resolve the data until what they hide is small beside this energy error."""
         if self.hidden > 0.01 * error:
@@ -190,6 +199,8 @@ def as_estimate(
             "singular along a line or a surface; put patch boundaries or knot lines there."
         )
     constants = given.constants
+    if bound == "upper" and given.underflows(value):
+        caveats.append("The data are so small that their squares underflow. Use other units.")
     details["constants"] = {
         "friedrichs": constants.friedrichs,
         "trace": constants.trace,

@@ -99,3 +99,8 @@ def test_a_feature_that_only_the_exact_solution_has_is_found():
 def test_a_refutable_ellipticity_is_refused():
     with pytest.raises(iga.InputError, match="ellipticity"):
         one_step(source=1, constants={"ellipticity": 2})
+
+
+@pytest.mark.parametrize("diffusion", [1, 1e-200])
+def test_data_whose_squares_underflow_get_no_guarantee(diffusion):
+    assert withdrawn(one_step(source=1e-200, diffusion=diffusion), "underflow")

@@ -11,6 +11,7 @@ from igaframe.results import Step
 
 MAX_DOFS = 5_000_000
 RTOL = 1e-3
+SETTLED = 5_000  # unknowns from which a step says something about the finer ones
 
 
 class Ending(NamedTuple):
@@ -80,10 +81,25 @@ class Stop:
         if step.upper == np.inf:
             return self.limited("No finite upper bound can be given; see the caveats.")
         floor = min(estimate.floor for estimate in claims)
-        if floor > wanted and (step.upper < 4 * floor or step.lower > 0 and step.dofs > 5000):
+        if floor > wanted and (step.upper < 4 * floor or step.lower > 0 and step.dofs > SETTLED):
             return Ending(
                 False,
-                f"The tolerance {wanted:.3g} cannot be certified: rounding in double precision, or "
-                f"data too rough to resolve, keep the upper bound above {floor:.3g}.",
+                f"The tolerance {wanted:.3g} cannot be certified: rounding in double precision, "
+                "data too rough to resolve or the size limit of the auxiliary space keep the upper "
+                f"bound above {floor:.3g}.",
             )
-        return None
+        return self._out_of_reach(step, wanted)
+
+    def _out_of_reach(self, step: Step, wanted: float) -> Ending | None:
+        """With no limit given, do not refine for long towards a goal that the default rules out."""
+        if self.max_dofs != MAX_DOFS or self.max_steps or step.dofs <= SETTLED or not wanted:
+            return None
+        power = step.basis.domain.dim / step.basis.degree
+        needed = step.dofs * min(step.lower / wanted, 1e30) ** power
+        if needed < 1000 * MAX_DOFS:
+            return None
+        return Ending(
+            False,
+            f"The tolerance {wanted:.3g} cannot be certified: at the optimal rate it takes about "
+            f"{needed:.0e} unknowns. Raise the tolerance or the degree, or give max_dofs to go on.",
+        )

@@ -119,7 +119,7 @@ CASES = _paper() | {
     "moved-not": Case(moved(1, 0), 1e-4, 1e-2),
     "moved-small": Case(moved(1e-3, 0), 1e-4, 1e-2),
     "moved-large": Case(moved(1e3, 0), 1e-4, 1e-2),
-    "moved-far": Case(moved(1, 10**6), 1e-3, 1e-2),
+    "moved-far": Case(moved(1, 10**6), 1e-4, 1e-2),
     "l-shape-p1": Case(on(shapes.l_shape, CORNER), 1e-2, degree=1, optimal=True),
     "l-shape-p2": Case(on(shapes.l_shape, CORNER), 3e-4, 4e-3, optimal=True),
     "l-shape-deep": Case(on(shapes.l_shape, CORNER), 3e-6, degree=4, levels=20),

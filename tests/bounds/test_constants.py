@@ -10,7 +10,7 @@ from true_errors import Manufactured, formula, sample
 
 import igaframe as iga
 from igaframe import shapes
-from igaframe.loop import resolve
+from igaframe.context import resolve
 from igaframe_plugins import THB
 from igaframe_plugins.estimators.hypotheses import Hypotheses
 from support import ring

@@ -7,9 +7,9 @@ from true_errors import Manufactured
 
 import igaframe as iga
 from igaframe import shapes
+from igaframe.context import resolve
 from igaframe.integration import Accuracy, Batch
 from igaframe.integration.sampling import gauss, rules_for
-from igaframe.loop import resolve
 from igaframe.splines import Boxes
 from igaframe_plugins import THB
 from igaframe_plugins.estimators.entities import dirichlet_entities

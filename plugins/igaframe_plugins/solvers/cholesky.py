@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
+from igaframe import InputError
 from igaframe.arrays import Array
 from igaframe.integration.walk import thread_count
 
@@ -59,7 +60,10 @@ class Cholesky:
             if fronts is not None:
                 self.fronts = fronts
                 return
-        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        raise InputError(
+            "A system matrix is not positive definite in double precision. The diffusion must be "
+            "finite and positive everywhere, and vary by less than about twelve orders of magnitude."
+        )
 
     def _factorise(
         self, matrix: sparse.csr_array, tree: list[tuple[Array, int]], shift: float

@@ -1,0 +1,42 @@
+"""Default runs on domains and data that need a path of their own."""
+
+import pytest
+from support import ring
+
+import igaframe as iga
+from igaframe import shapes
+
+WAVE = "sin(2*x + 1) * cos(y)"
+
+
+def assert_bracketed(result, ratio=1.1):
+    for step in result.steps:
+        assert step.guaranteed and step.lower <= step.error <= step.upper
+    assert result.upper <= ratio * result.lower
+
+
+def test_a_flux_passes_through_a_pole():
+    result = iga.solve(iga.Problem(ring(0), exact=WAVE), rtol=1e-3)
+    assert_bracketed(result)
+    assert result.estimates["majorant"].details["dofs"] < 2 * result.dofs
+
+
+def test_a_solid_with_an_axis():
+    problem = iga.Problem(shapes.extrude(ring(0)), exact=f"{WAVE} * exp(z)")
+    assert_bracketed(iga.solve(problem, max_steps=1), ratio=1.25)
+
+
+@pytest.mark.parametrize("held", [[], ["0:1"]])
+def test_parts_that_do_not_touch(held):
+    """Each part without a Dirichlet side has a constant of its own."""
+    domain = iga.Domain([shapes.rectangle(origin=(x, 0)).patches[0] for x in (0, 3)])
+    boundary = [*map(iga.Boundary, held), iga.Boundary("rest", "neumann")]
+    assert_bracketed(iga.solve(iga.Problem(domain, exact=WAVE, boundary=boundary), max_steps=2))
+
+
+def test_a_jump_of_the_diffusion_on_a_knot_line_gets_a_kink():
+    """The solution is piecewise linear, so a space with that kink holds it."""
+    exact = "if(x < 0.5, 100*x, 49.5 + x)"
+    problem = iga.Problem(shapes.rectangle(), diffusion="if(x < 0.5, 1, 100)", exact=exact)
+    result = iga.solve(problem, basis={"cells": 4})
+    assert result.guaranteed and len(result.steps) == 1 and result.error <= result.upper < 1e-7

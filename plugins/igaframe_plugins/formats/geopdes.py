@@ -10,14 +10,8 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.files import Content, Format
 from igaframe.geometry import Domain, Interface, Patch, Side
-from igaframe_plugins.formats.nets import (
-    CURVES_ONLY,
-    MAX_PATCHES,
-    Net,
-    interface,
-    to_patches,
-    unused_name,
-)
+from igaframe.geometry.domain import MAX_PATCHES
+from igaframe_plugins.formats.nets import CURVES_ONLY, Net, interface, to_patches, unused_name
 from igaframe_plugins.formats.numbers import integers, reals
 
 MAX_LINES = 1_000_000
@@ -124,6 +118,11 @@ def _records(
     for _ in range(counts.subdomains):
         lines.text("the name of a subdomain")
         integers(lines.text("the patches of a subdomain").split(), f"{lines.where()} (a subdomain)")
+    return patches, interfaces, _boundaries(lines, counts)
+
+
+def _boundaries(lines: _Lines, counts: _Counts) -> dict[str, list[Side]]:
+    """Each boundary under its name and, as in GeoPDEs scripts, under its position from 1."""
     boundaries: dict[str, list[Side]] = {}
     while lines.remain():
         if len(boundaries) == MAX_PATCHES:
@@ -131,7 +130,9 @@ def _records(
         name = unused_name(" ".join(lines.text("a name").split()), boundaries)
         (count,) = lines.integers(1, f"the number of sides in {name[:40]!r}")
         boundaries[name] = [_side(lines, counts) for _ in range(count)]
-    return patches, interfaces, {name: sides for name, sides in boundaries.items() if sides}
+    for position, sides in enumerate(list(boundaries.values()), start=1):
+        boundaries.setdefault(str(position), sides)
+    return {name: sides for name, sides in boundaries.items() if sides}
 
 
 def _net(lines: _Lines, counts: _Counts) -> Net:

@@ -12,14 +12,8 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.files import Content, Format
 from igaframe.geometry import Domain
-from igaframe_plugins.formats.nets import (
-    CURVES_ONLY,
-    MAX_DEGREE,
-    TRIMMED,
-    Net,
-    net_shape,
-    to_patches,
-)
+from igaframe.geometry.knots import MAX_DEGREE
+from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, Net, net_shape, to_patches
 from igaframe_plugins.formats.numbers import from_base64
 
 MAX_NESTING = 32

@@ -9,10 +9,9 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.geometry import Interface, Patch, Side
-
-MAX_PATCHES = 10_000
-MAX_POINTS = 2_000_000
-MAX_DEGREE = 30
+from igaframe.geometry.domain import MAX_PATCHES
+from igaframe.geometry.knots import MAX_DEGREE
+from igaframe.geometry.patch import MAX_POINTS
 
 CURVES_ONLY = (
     "The file holds only curves, but planar surfaces or volumes are needed. "

@@ -21,6 +21,19 @@ def test_an_ambiguous_geopdes_line_is_settled_by_the_rest(tmp_path, head):
     assert domain.select("END (2)") == domain.select("right")
 
 
+def test_geopdes_boundaries_go_by_their_position_too(tmp_path):
+    listed = "EMPTY\n0\nBOUNDARY 7\n1\n1 2\nWALLS\n2\n1 3\n1 4\n"
+    domain = read(tmp_path, GEOPDES + listed)
+    assert [str(side) for n in "134" for side in domain.select(n)] == ["0:1", "0:2", "0:3", "0:4"]
+    with pytest.raises(InputError, match="Unknown boundary '2'"):
+        domain.select("2")
+
+
+def test_a_geopdes_name_that_is_a_number_keeps_its_sides(tmp_path):
+    domain = read(tmp_path, GEOPDES + "1\n1\n1 2\n")
+    assert [str(side) for side in domain.select("1")] == ["0:2"]
+
+
 def test_json_may_write_whole_numbers_with_a_point(tmp_path):
     assert_is_ring(read(tmp_path, GEOMDL.replace('"size_v": 3', '"size_v": 3.0')))
 
@@ -42,6 +55,7 @@ def test_g2_skips_curves_and_extra_header_numbers(tmp_path):
         ("1 1\n1\n2\n0 0 1 1\n0 1\n1 1\n", "only curves"),
         (GEOMDL.replace('"size_u": 2', '"size_u": 3'), r"sizes are \[3, 3\]"),
         (GEOMDL.replace('"degree_v": 2', '"degree_v": "2"'), "'degree_v' must be a whole number"),
+        (GEOMDL.replace('"degree_v": 2', '"degree_v": 21'), "is 21, but must be 1 to 20"),
         (SPLINEPY.replace('"weights"', '"w"'), "'weights' is missing"),
         (SPLINEPY.replace("3.0", "NaN"), "finite numbers, but has nan"),
         ('{"shape": {"data": ' + "[" * 100_000, "nested deeper"),

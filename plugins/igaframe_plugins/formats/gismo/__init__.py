@@ -6,6 +6,7 @@ from igaframe.files import Content, Format, ProblemFile
 from igaframe.geometry import Domain
 from igaframe_plugins.formats.gismo.document import parse, without_comments
 from igaframe_plugins.formats.gismo.multipatch import read_multipatch
+from igaframe_plugins.formats.gismo.poisson import read_poisson
 from igaframe_plugins.formats.gismo.writer import write_multipatch
 
 
@@ -23,8 +24,6 @@ class Gismo(Format):
         return read_multipatch(root, root.find("MultiPatch"))
 
     def read_problem(self, content: Content) -> ProblemFile | None:
-        from igaframe_plugins.formats.gismo.poisson import read_poisson  # SymPy loads slowly
-
         problem = read_poisson(parse(content.text))
         return None if problem is None else ProblemFile(problem, {})
 

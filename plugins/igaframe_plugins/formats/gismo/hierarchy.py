@@ -14,7 +14,8 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError
-from igaframe_plugins.formats.nets import MAX_POINTS, Net, limit_points, net_shape
+from igaframe.geometry.patch import MAX_POINTS
+from igaframe_plugins.formats.nets import Net, limit_points, net_shape
 
 MAX_LEVEL = 20
 

@@ -5,16 +5,10 @@ from xml.etree.ElementTree import Element
 
 from igaframe.errors import InputError, unknown_name
 from igaframe.geometry import Domain, Interface, Side
+from igaframe.geometry.domain import MAX_PATCHES
 from igaframe_plugins.formats.gismo.document import by_id, child, integer_rows, title
 from igaframe_plugins.formats.gismo.patches import is_curve, read_net
-from igaframe_plugins.formats.nets import (
-    CURVES_ONLY,
-    MAX_PATCHES,
-    TRIMMED,
-    interface,
-    to_patches,
-    unused_name,
-)
+from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, interface, to_patches, unused_name
 
 
 def read_multipatch(root: Element, multipatch: Element | None) -> Domain:

@@ -7,6 +7,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
+from igaframe.geometry.knots import MAX_DEGREE
 from igaframe_plugins.formats.gismo.document import (
     child,
     integer_rows,
@@ -15,7 +16,7 @@ from igaframe_plugins.formats.gismo.document import (
     whole_attribute,
 )
 from igaframe_plugins.formats.gismo.hierarchy import Box, flatten
-from igaframe_plugins.formats.nets import MAX_DEGREE, Net, limit_points
+from igaframe_plugins.formats.nets import Net, limit_points
 
 _FAMILIES = ("TensorBSpline", "TensorNurbs", "THBSpline", "HBSpline")
 _TYPES = {f"{family}{d}": (family, d) for family in _FAMILIES for d in (2, 3)}

@@ -37,7 +37,7 @@ def _multipatch(root: Element, conditions: Element | None) -> Element | None:
 def _source_and_exact(root: Element) -> tuple[str, str | None]:
     functions, pde = by_id(root, "Function"), root.find("Pde")
     if pde is None:
-        source, exact = functions.pop(_SOURCE_ID, None), functions.pop(_EXACT_ID, None)
+        source, exact = functions.get(_SOURCE_ID), functions.get(_EXACT_ID)
     elif pde.get("type") == "PoissonPde":
         source, exact = pde.find("rhs"), pde.find("solution")
         exact = functions.get(_OLD_EXACT_ID) if exact is None else exact

@@ -18,19 +18,26 @@ from igaframe.registry import Origin
 _DOMAIN_TABLE = re.compile(r"""^[ \t\[]*+["']?domain["']?[ \t]*+[\].=]""", re.M | re.I)
 
 
+class NotGeometry(InputError):
+    """A problem file was given where a geometry file is needed."""
+
+
 def read_domain(path: str | os.PathLike[str]) -> Domain:
     """The domain in a geometry file. The format is recognised from the content."""
     with _reading(path) as content:
         found = _builtin_format(content) or _third_party_format(content)
         if found is None:
-            raise InputError(_unrecognised(content))
+            kind = NotGeometry if _DOMAIN_TABLE.search(content.text) else InputError
+            raise kind(_unrecognised(content))
         origin, reader = found
-        return _checked(_blaming(origin, reader.read, content))
+        domain = _blaming(origin, reader.read, content)
+        _check_names(domain)
+        return domain
 
 
 def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
     """The problem in a TOML problem file, or in a file of a format that states problems."""
-    from igaframe.files.problem_file import parse_problem  # pydantic and SymPy load slowly
+    from igaframe.files.problem_file import parse_problem  # pydantic loads slowly
 
     with _reading(path) as content:
         found = None
@@ -45,7 +52,7 @@ def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
                 "The file holds geometry but no problem. Write a problem file with the lines "
                 f'[domain] and file = "{content.path.name}", and solve that.'
             )
-        _checked(stated.problem.domain)
+        _check_names(stated.problem.domain)
         return stated
 
 
@@ -55,7 +62,8 @@ def write_domain(domain: Domain, path: str | os.PathLike[str], format: str = "gi
         raise InputError(f"write_domain needs a Domain, but a {type(domain).__name__} was given.")
     target = _as_path(path)
     with _naming(target):
-        write_content(target, registry.create("format", format).write(domain))
+        data = registry.create("format", format).write(domain)
+    write_content(target, data)
 
 
 def _as_path(path: object) -> Path:
@@ -88,11 +96,10 @@ def _reading(path: object) -> Iterator[Content]:
             raise
 
 
-def _checked(domain: Domain) -> Domain:
+def _check_names(domain: Domain) -> None:
     for name in domain.boundaries:
         if UNDECODED in name:
             raise InputError(f"The boundary name {name!r} is in an unknown encoding.")
-    return domain
 
 
 def _builtin_format(content: Content) -> tuple[Origin, Format] | None:
@@ -115,12 +122,13 @@ def _third_party_format(content: Content) -> tuple[Origin, Format] | None:
     if len(claims) > 1:
         names = " and ".join(f"{origin.name!r} of plugin {origin.plugin!r}" for origin, _ in claims)
         raise PluginError(f"The formats {names} all claim this file. Keep only one of them.")
-    if failures and not claims:
+    if failures and not claims and not _DOMAIN_TABLE.search(content.text):
         raise PluginError(" ".join([_unrecognised(content), *failures]))
     return claims[0] if claims else None
 
 
 def _blaming(origin: Origin, action: Callable[..., Any], *args: Any) -> Any:
+    """`action(*args)`. If a third party's code crashes, the message names its plugin."""
     try:
         return action(*args)
     except Exception as error:

@@ -18,6 +18,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     A failure of the file system, such as a full disk, raises an `InputError` that names `path`.
     """
     target = Path(os.path.expanduser(path))
+    if "\0" in str(target):
+        raise InputError(f"{target}: The file cannot be written: embedded null byte.")
     draft = target.parent / f"{DRAFT}{secrets.token_hex(8)}{target.suffix}"
     try:
         yield draft

@@ -3,15 +3,14 @@
 import codecs
 import gzip
 import io
-import os
 import re
-import secrets
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from igaframe.errors import InputError
+from igaframe.files.atomic import replacing
 
 MAX_BYTES = 64 * 2**20
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -50,7 +49,8 @@ def read_content(path: Path) -> Content:
         with open(path, "rb") as file:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise InputError(f"The file cannot be read: {_reason(error)}.") from None
+        reason = str(getattr(error, "strerror", None) or error).lower()
+        raise InputError(f"The file cannot be read: {reason}.") from None
     if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
@@ -65,15 +65,8 @@ def write_content(path: Path, data: bytes) -> None:
     """Write all of `data` or nothing, gzipped if the name ends in ".gz"."""
     if path.suffix.lower() == ".gz":
         data = gzip.compress(data, mtime=0)
-    draft = path.parent / f".igaframe-{secrets.token_hex(8)}"
-    try:
-        try:
-            draft.write_bytes(data)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except (OSError, ValueError) as error:
-        raise InputError(f"The file cannot be written: {_reason(error)}.") from None
+    with replacing(path) as draft:
+        draft.write_bytes(data)
 
 
 def _encoding(data: bytes) -> str:
@@ -89,7 +82,3 @@ def _encoding(data: bytes) -> str:
         return codecs.lookup(declared[1].decode()).name if declared else "utf-8"
     except LookupError:
         return "utf-8"
-
-
-def _reason(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).lower()

@@ -27,6 +27,8 @@ _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
 )
 _SYNTAX_HINTS = {
+    UNDECODED: "",  # the bytes of a code page can look like any other mistake
+    "^```": "Remove the Markdown fence lines around the text.",
     r"=\s*[-+]?\d+,\d": "This looks like a decimal comma; write a point, as in 0.5.",
     r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side, as in 0.5.",
     "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the typographic quotes by plain ones (").',

@@ -75,6 +75,11 @@ def test_inline_patches_and_extrusion(tmp_path):
         (SQUARE + "[equation]\nsource = sin(x)", "line 4.*go in quotes"),
         (SQUARE + "[equation]\nsource = 0,5\n", "decimal comma"),
         (SQUARE + "[equation]\nsource = “x”", "typographic"),
+        (f"```toml\n{SQUARE}```\n", "Remove the Markdown fence"),
+        (
+            SQUARE.encode() + '[marker]\nname = "表示"'.encode("cp932"),
+            "'. Line . is not valid UTF-8",
+        ),
         (SQUARE + "[equation]\ntol = 1", r"'tol' belongs in \[stop\]"),
         (SQUARE + '[boundary]\non = "left"', r"Write \[\[boundary\]\]"),
         (SQUARE + '[[boundary]]\non = "left"\n[[boundary]]', "number 2: The key 'on' is missing"),

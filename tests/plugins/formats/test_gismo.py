@@ -164,7 +164,7 @@ def test_the_ring_as_gismo_writes_it(tmp_path):
 
 def test_a_failed_write_leaves_nothing(tmp_path):
     (tmp_path / "folder").mkdir()
-    for name in ("folder", "missing/part.xml"):
+    for name in ("folder", "missing/part.xml", "a\0b"):
         with pytest.raises(InputError, match="cannot be written"):
             write_domain(shapes.rectangle(), tmp_path / name)
     with pytest.raises(InputError, match="XML cannot hold"):

@@ -56,7 +56,7 @@ class Domain:
     assumptions: tuple[str, ...]
 
     def __init__(self, patches: Any, *, interfaces: Any = None, boundaries: Any = None) -> None:
-        given = _as_patches(patches)
+        given = _checked_patches(patches)
         scale = Scale.of(given)
         _check_one_plane(given, scale)
         named = names.given_names(boundaries, len(given), given[0].dim)
@@ -183,13 +183,8 @@ class Domain:
         return (side,)
 
 
-def _as_patches(given: Any) -> list[Patch]:
-    patches = []
-    for item in given if isinstance(given, list | tuple) else [given]:
-        if isinstance(item, Patch):
-            patches.append(item)
-        else:
-            patches += as_patches(item)
+def _checked_patches(given: Any) -> list[Patch]:
+    patches = as_patches(given)
     if not 1 <= len(patches) <= MAX_PATCHES:
         raise InputError(
             f"A domain needs from 1 to {MAX_PATCHES:,} patches, but {len(patches):,} were given."

@@ -140,11 +140,8 @@ def locate(domain: Domain, x: Array) -> tuple[Array, Array]:
             found, length = newton(patch, x[:, which], cell[chosen], scale.rounding)
             closer = length < distance[which]
             which = which[closer]
-            owner[which], distance[which], params[:, which] = (
-                index,
-                length[closer],
-                found[:, closer],
-            )
+            owner[which] = index
+            distance[which], params[:, which] = length[closer], found[:, closer]
     return owner, params
 
 

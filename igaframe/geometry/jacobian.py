@@ -20,9 +20,8 @@ from igaframe.geometry.pieces import Pieces, determinant_entries
 from igaframe.geometry.scale import Scale, lengths
 from igaframe.geometry.sides import Side
 
-DATA_NOISE = (
-    2e-6  # what seven decimals do to det J, relative to it, on a span as large as the domain
-)
+# What seven decimals do to det J, relative to it, on a span as large as the domain.
+DATA_NOISE = 2e-6
 MOST_NOISE = 1e-4
 CLEAR_OF_ROUNDING = 1e-3  # of the noise
 FLAT = 1e-12

@@ -158,7 +158,7 @@ def _best_fit(
 def _check_declared(
     patches: Sequence[Patch], scale: Scale, declared: Declared
 ) -> tuple[Interface, float]:
-    a, b = pair_of(declared)
+    a, b = _sides_of(declared)
     interface, gap, where = _best_fit(patches, scale, a, b)
     tolerance = _tolerance(scale, a, b)
     if gap > tolerance:
@@ -179,23 +179,23 @@ def _check_declared(
     return interface, gap
 
 
-def pair_of(declared: Declared) -> tuple[Side, Side]:
+def _sides_of(declared: Declared) -> tuple[Side, Side]:
     """The two sides of a declared interface."""
     return (declared.a, declared.b) if isinstance(declared, Interface) else declared
 
 
 def find_interfaces(
-    patches: Sequence[Patch], scale: Scale, declared: Sequence[Declared], closed: Collection[Side]
+    patches: Sequence[Patch], scale: Scale, declared: Sequence[Declared], skipped: Collection[Side]
 ) -> dict[Interface, float]:
-    """All interfaces, each with the distance of its sides. No side in `closed` is searched."""
+    """All interfaces, each with the distance of its sides. Sides in `skipped` are not searched."""
     found: dict[frozenset[Side], tuple[Interface, float]] = {}
     for each in declared:
-        found.setdefault(frozenset(pair_of(each)), _check_declared(patches, scale, each))
+        found.setdefault(frozenset(_sides_of(each)), _check_declared(patches, scale, each))
     centres = {
         Side(index, s): centre
         for index, patch in enumerate(patches)
         for s, centre in enumerate(side_centres(patch))
-        if (index, s) not in closed
+        if (index, s) not in skipped
     }
     sides = list(centres)
     tree = KDTree(np.reshape(list(centres.values()), (-1, patches[0].dim)))

@@ -73,8 +73,8 @@ class Function:
         """The values (...) at the points x (d, ...). NaN where the function is undefined."""
         x = np.asarray(x, dtype=float)
         if self.graph is None:
-            return shaped(call_user(self._datum, x, self.name), x, self.name)
-        self.check_dimension(len(x))
+            return _one_per_point(call_user(self._datum, x, self.name), x, self.name)
+        self._check_dimension(len(x))
         return self._program(x)[0, ...]
 
     def gradient(self, x: Array) -> Array:
@@ -82,7 +82,7 @@ class Function:
         x = np.asarray(x, dtype=float)
         if self.graph is None:
             return np.stack([self._difference(x, axis) for axis in range(len(x))])
-        self.check_dimension(len(x))
+        self._check_dimension(len(x))
         return self._gradient_program(x)[: len(x)]
 
     def enclose(self, lower: Array, upper: Array, scale: Array | float = 0.0) -> Enclosure:
@@ -93,10 +93,10 @@ class Function:
         """
         if self.graph is None:
             raise InputError(f"The {self.name} is a callable; only a formula can be enclosed.")
-        self.check_dimension(len(lower))
+        self._check_dimension(len(lower))
         return enclose(self.graph, np.asarray(lower, float), np.asarray(upper, float), scale)
 
-    def check_dimension(self, dim: int) -> None:
+    def _check_dimension(self, dim: int) -> None:
         """Raise an `InputError` if the formula uses a coordinate beyond the first `dim`."""
         if self.graph is not None and max(self.graph.axes, default=0) >= dim:
             raise InputError(
@@ -151,7 +151,7 @@ def call_user(function: Callable[[Array], Any], x: Array, name: str) -> Array:
     return values.astype(float)
 
 
-def shaped(values: Array, x: Array, name: str) -> Array:
+def _one_per_point(values: Array, x: Array, name: str) -> Array:
     """One value for each point; a single number stands for all of them."""
     if values.shape == x.shape[1:]:
         return values

@@ -22,7 +22,7 @@ def patch_points(domain: Domain, patch: int) -> Array:
     return domain.patches[patch].evaluate(params)[0]
 
 
-def side_parameters(domain: Domain, side: Side) -> Array:
+def _side_parameters(domain: Domain, side: Side) -> Array:
     """Parameters (d, n) on a side, away from its edges."""
     along = grid(domain.dim - 1, 16 * len(domain.patches)).reshape(domain.dim - 1, -1)
     return np.insert(along, side.direction, float(side.end), axis=0)
@@ -32,14 +32,14 @@ def side_points(domain: Domain, side: Side) -> Array:
     """Points (d, n) on a side."""
     if isinstance(domain, MeshDomain):
         return domain.side_points(side)[0]
-    return domain.patches[side.patch].evaluate(side_parameters(domain, side))[0]
+    return domain.patches[side.patch].evaluate(_side_parameters(domain, side))[0]
 
 
 def side_normals(domain: Domain, side: Side) -> Array:
     """The outward unit normals (d, n) at `side_points`; NaN where the map is degenerate."""
     if isinstance(domain, MeshDomain):
         return domain.side_points(side)[1]
-    jacobian = domain.patches[side.patch].evaluate(side_parameters(domain, side))[1]
+    jacobian = domain.patches[side.patch].evaluate(_side_parameters(domain, side))[1]
     across = jacobian[:, side.direction]
     along = np.delete(jacobian, side.direction, axis=1)
     if domain.dim == 2:

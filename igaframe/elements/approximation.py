@@ -8,7 +8,7 @@ from igaframe.arrays import Array
 from igaframe.elements.polynomials import interpolation
 from igaframe.errors import InputError
 from igaframe.meshes import MeshDomain, Triangulation
-from igaframe.meshes.simplices import points_in
+from igaframe.meshes.simplices import number_rows, points_in
 
 # The order of each element, and its total degree on a parallelepiped and on one of its facets.
 _DEGREES = {
@@ -22,6 +22,7 @@ _DEGREES = {
     "ElementHex2": (2, 6, 4),
 }
 _NEWTON_STEPS = 60
+_MOST_VARIATION = 4  # of a Jacobian within a cell
 
 
 class Approximation:
@@ -34,9 +35,14 @@ class Approximation:
     def __init__(self, domain: MeshDomain, basis: Any, coefficients: Any) -> None:
         self.order, degree, self.trace_degree = _degrees(basis)
         _require_mesh(domain, basis)
+        _require_continuous(basis)
         self.degree = degree if domain.maps.twist is None else None
         self._element, self._maps = basis.elem, domain.maps
         self._local = _local_coefficients(basis, coefficients)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self._local.any()
 
     def __call__(self, x: Array, elements: Array) -> tuple[Array, Array]:
         """Values (n, q) and gradients (d, n, q) at points (d, n, q) of those `elements`."""
@@ -55,6 +61,18 @@ class Approximation:
         points, matrix = interpolation(mesh.dim, degree)
         values = self(points_in(mesh.corners[cells], points), mesh.element[cells])[0]
         return values[:, :1] + (values - values[:, :1]) @ matrix
+
+    def steep_cells(self, mesh: Triangulation) -> Array:
+        """The cells on which the Jacobian of a quadrilateral varies too much for quadrature.
+
+        The gradient has that Jacobian as its denominator, so its energy may gather in a corner.
+        """
+        if self._maps.twist is None:
+            return np.zeros(0, int)
+        x = points_in(mesh.corners, interpolation(2, 2)[0])
+        (a, b), (c, d) = self._pulled_back(x, mesh.element)[1]
+        sizes = np.abs(a * d - b * c)
+        return np.flatnonzero(~(sizes.max(axis=1) <= _MOST_VARIATION * sizes.min(axis=1)))
 
     def _pulled_back(self, x: Array, elements: Array) -> tuple[Array, Array]:
         """Reference coordinates (d, n, q), and their derivatives (d, d, n, q or 1)."""
@@ -100,7 +118,7 @@ def _degrees(basis: Any) -> tuple[int, int, int]:
 
 def _require_mesh(domain: MeshDomain, basis: Any) -> None:
     ours, theirs = domain.triangulation.points.T, basis.mesh
-    if not (np.array_equal(ours, theirs.p) and np.array_equal(domain.mesh.t, theirs.t)):
+    if not (np.array_equal(ours, theirs.p) and np.array_equal(domain.elements, theirs.t)):
         raise InputError(
             "The basis is on another mesh than the problem. State the problem on basis.mesh, "
             "anew after each refinement."
@@ -114,9 +132,33 @@ def _require_mesh(domain: MeshDomain, basis: Any) -> None:
         raise InputError("The basis has a mapping of its own. Give one with the mesh's mapping.")
 
 
+def _require_continuous(basis: Any) -> None:
+    """Elements that share a vertex, an edge or a facet have the same coefficient at its centre."""
+    nodes, corners = basis.elem.doflocs[:, None], basis.mesh.elem.doflocs
+    spanning = (np.abs(nodes - corners) < 1).all(axis=2)
+    if (corners.sum(axis=1) <= 1).all():  # a simplex
+        spanning = np.c_[1 - nodes.sum(axis=2), nodes[:, 0]] > 0
+    dofs, counts = basis.dofs.element_dofs.T, spanning.sum(axis=1)
+    continuous = dofs.shape[1] == len(nodes)
+    for count in np.unique(counts[counts < len(corners)]) if continuous else ():
+        own = np.nonzero(spanning[counts == count])[1].reshape(-1, count)
+        centre = number_rows(np.sort(basis.mesh.t.T[:, own], axis=2))
+        one = np.zeros(centre.max() + 1, int)
+        one[centre] = dofs[:, counts == count]
+        continuous &= np.array_equal(one[centre], dofs[:, counts == count])
+    if not continuous:
+        raise InputError(
+            "The basis numbers its coefficients so that neighbouring elements do not share them, "
+            "but the bounds need a continuous function. Build it without the argument `dofs`."
+        )
+
+
 def _local_coefficients(basis: Any, coefficients: Any) -> Array:
     """(elements, functions). Vertices that no element uses may carry anything."""
-    given = np.asarray(coefficients)
+    try:
+        given = np.asarray(coefficients)
+    except ValueError:  # ragged
+        given = np.asarray(coefficients, object)
     if given.shape != (basis.N,) or given.dtype.kind not in "iuf":
         raise InputError(
             f"The basis needs {basis.N} real coefficients, but an array of shape {given.shape} "

@@ -108,7 +108,8 @@ def _bounds(given: MeshHypotheses, v: Approximation, reference: Reference) -> Bo
     high = _Terms(*(np.abs(value) + doubt))
     inside = np.arange(len(owner)) < len(mesh)
     boundary = mismatch_energy(given.data, reference.w, reference.degree)
-    rounding = _rounding(given, reference, float(np.sqrt(high.energy.sum() + high.distance.sum())))
+    energy_norm = float(np.sqrt(high.energy.sum() + high.distance.sum()))
+    rounding = _rounding(given, v, reference, energy_norm)
 
     def majorant(terms: _Terms) -> tuple[float, Array]:
         local, means = _local_terms(given, owner, measure, terms)
@@ -210,19 +211,23 @@ def _evaluated(v: Approximation, batch: Batch) -> Pair:
     return batch.polynomial(v.interpolant(batch.mesh, v.degree, batch.cells), v.degree)
 
 
-def _rounding(given: MeshHypotheses, reference: Reference, energy_norm: float) -> float:
+def _rounding(
+    given: MeshHypotheses, v: Approximation, reference: Reference, energy_norm: float
+) -> float:
     """How far rounding may move an energy norm.
 
     A gradient is a difference of values, which rounded points shift too, over a cell's height.
-    The divergence of the flux is such a difference as well.
+    The divergence of the flux is such a difference as well. The values of v count too, since a
+    constant in them has no energy that would show it.
     """
     mesh, total, largest = given.data.volume, 0.0, 0.0
     for batch in given.data.batches(given.data.region(None), 1):
         cells = batch.cells
         diffusion = batch.diffusion if batch.diffusion.ndim == 2 else np.trace(batch.diffusion)
         steepness = reference.degree**2 * (mesh.slopes[cells] ** 2).sum(axis=(1, 2))
-        w, reach = reference.w[cells], np.abs(mesh.corners[cells]).max(axis=(1, 2))
-        size = np.abs(w).max(axis=1) + reach * np.ptp(w, axis=1) / mesh.diameters[cells]
+        reach = np.abs(mesh.corners[cells]).max(axis=(1, 2)) / mesh.diameters[cells]
+        both = reference.w[cells], v.interpolant(mesh, v.order, cells)
+        size = np.max([np.abs(f).max(axis=1) + reach * np.ptp(f, axis=1) for f in both], axis=0)
         squares = batch.integral(size[:, None] ** 2 * (diffusion * steepness[:, None] + batch.c))
         flow = given.constants.friedrichs * np.abs(reference.y[cells]).max(axis=1)
         total += np.nansum(squares + flow**2 / mesh.volumes[cells])

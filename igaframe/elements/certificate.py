@@ -16,7 +16,7 @@ from igaframe.interfaces import Estimate
 from igaframe.meshes import MeshDomain
 from igaframe.problem import Problem
 from igaframe.theory.bracket import Measured
-from igaframe.theory.premises import as_estimate, contradictions
+from igaframe.theory.premises import UNDERFLOW, as_estimate, contradictions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +52,21 @@ def certify_elements(
     """Both bounds for the function with those `coefficients` in a scikit-fem `basis`."""
     v = Approximation(domain, basis, coefficients)
     with np.errstate(all="ignore"):  # undefined data end in a caveat
-        given = MeshHypotheses(MeshResolution(problem, domain))
+        data = MeshResolution(problem, domain)
+        degenerate = data.grade(v.steep_cells)
+        given = MeshHypotheses(data)
         upper, lower, norm = _estimates(given, v)
         squared = (
             _squared_norm(given, v, 1e-13 * norm, of_error=True) if problem.has_exact else None
         )
     caveats = [*problem.caveats, *upper.caveats, *lower.caveats]
+    if len(degenerate):
+        caveats.append(
+            f"Element {degenerate[0]} is so close to a triangle that the integrals on it cannot be "
+            "trusted. Move its vertices, or solve on triangles, such as mesh.to_meshtri()."
+        )
+    if upper.value < UNDERFLOW and not v.is_zero:
+        caveats.append("The function is so small that its squares underflow. Use other units.")
     return Certificate(
         lower.value,
         upper.value,
@@ -95,6 +104,8 @@ def _squared_norm(
 ) -> Measured:
     """The energy of v, or of exact - v. Norms below `noise` are not worth integrating well."""
     data = given.data
+    if of_error:
+        data.resolve_exact()
 
     def integrand(batch: Batch) -> Array:
         value, gradient = v(batch.x, data.volume.element[batch.cells])

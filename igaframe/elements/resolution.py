@@ -9,9 +9,10 @@ from igaframe.elements.batch import Batch, batches
 from igaframe.geometry import Side
 from igaframe.integration.bisection import Resolver, Survey
 from igaframe.meshes import MeshDomain, Simplices, Triangulation
-from igaframe.problem import Problem
+from igaframe.problem import Function, Problem
 
 MOST_ADDED = {2: 30_000, 3: 40_000}  # cells beyond those of the user's mesh
+EXACT_CELLS = 3_000  # the true error is a check on `exact`, and no bound rests on it
 
 
 class MeshResolution(Resolver):
@@ -46,6 +47,28 @@ class MeshResolution(Resolver):
             return False
         self.volume = self.boundary = self.volume.refined(cells)
         return True
+
+    def grade(self, due: Callable[[Triangulation], Array]) -> Array:
+        """Halve cells until none is `due`. If that fails, undo it and return their elements."""
+        before = self.volume
+        while len(cells := due(self.volume)):
+            if not self.refine(cells, self._most):
+                elements = self.volume.element[cells]
+                self.volume = self.boundary = before
+                return elements
+        return cells
+
+    def resolve_exact(self) -> None:
+        """Bisect further where the exact solution has features of its own."""
+
+        def exact(cells: Simplices) -> tuple[Function, ...]:
+            return tuple(filter(None, [self.problem.materials[cells.patch].exact]))
+
+        most = len(self.volume) + EXACT_CELLS
+        while survey := self._survey(None, exact):
+            samples = np.abs(survey.sample[np.isfinite(survey.sample)])
+            if not self.refine(survey.cell[survey.rough > 1e-7 * samples.max(initial=0.0)], most):
+                break
 
     def _measures(self, boxes: Simplices) -> Array:
         return boxes.measures

@@ -35,6 +35,7 @@ class MeshDomain:
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.maps = mesh, element_maps(mesh)
+        self.elements = np.array(mesh.t)  # a copy, since the mesh can be changed in place
         plain = triangulate(mesh)
         self.dim = plain.dim
         self.bounds = np.array([plain.corners.min(axis=(0, 1)), plain.corners.max(axis=(0, 1))])

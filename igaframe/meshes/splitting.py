@@ -13,6 +13,7 @@ from igaframe.meshes.triangulation import INTERIOR, Triangulation, face_corners
 _ROUNDING = 16 * np.finfo(float).eps
 _FLATTEST = 1e-12  # a cell's height over its diameter
 _OUTSIDE = 1e-4  # how far beyond a boundary face, in its widths, no cell may lie
+_NEAR_CORNER = 0.02  # the weight of the other corners in a probe beside one
 _OFF_CENTRE = np.sqrt([0.19, 0.31, 0.23])
 
 
@@ -59,6 +60,11 @@ def _require_straight(mesh: Any) -> None:
             "MeshTri, MeshQuad, MeshTet or MeshHex of first order: curved, periodic, surface and "
             "one-dimensional meshes are not supported. MeshTri.from_mesh(mesh) straightens edges."
         )
+    if len(wrong := mesh.t[(mesh.t < 0) | (mesh.t >= mesh.p.shape[1])]):
+        raise InputError(
+            f"An element lists vertex {wrong[0]}, but the mesh's vertices are numbered from 0 to "
+            f"{mesh.p.shape[1] - 1}."
+        )
     if not mesh.t.size or not np.isfinite(mesh.p[:, mesh.t]).all():
         raise InputError("The mesh has no elements, or coordinates that are not finite numbers.")
 
@@ -82,6 +88,7 @@ def triangulate(mesh: Any) -> Triangulation:
     found = Triangulation(points, cells, element, np.zeros_like(element), np.zeros_like(cells))
     _require_volume(found)
     _require_unfolded(found)
+    _require_whole_facets(found, vertices, len(mesh.refdom.facets[0]))
     found.side[found.neighbours] = INTERIOR
     return found
 
@@ -128,18 +135,35 @@ def _require_unfolded(mesh: Triangulation) -> None:
         )
 
 
+def _require_whole_facets(mesh: Triangulation, vertices: Array, corners: int) -> None:
+    """Three shared vertices would join two hexahedra along a triangle, where functions jump."""
+    if corners == mesh.dim:
+        return
+    first, second = pairs = mesh.element[mesh.neighbours[0]]
+    partly = (vertices[first, :, None] == vertices[second, None]).sum(axis=(1, 2)) < corners
+    if partly.any():
+        first, second = pairs[:, partly.argmax()]
+        raise InputError(
+            f"Elements {first} and {second} of the mesh share only three vertices of a facet. "
+            "Merge the fourth, or use tetrahedra if this is the corner of a slit."
+        )
+
+
 def covered_faces(mesh: Triangulation, faces: Simplices) -> Array:
     """Which boundary `faces` have a cell just outside: cracks, hanging nodes and overlaps."""
     from scipy.spatial import KDTree
 
-    weights = _OFF_CENTRE[None, : mesh.dim] / _OFF_CENTRE[: mesh.dim].sum()
+    weights = np.vstack([np.ones(mesh.dim), np.eye(mesh.dim).clip(_NEAR_CORNER)])
+    weights *= _OFF_CENTRE[: mesh.dim]
+    weights /= weights.sum(axis=1, keepdims=True)
     step = _OUTSIDE * edge_lengths(faces.corners).min(axis=1) * mesh.normals(faces)
-    outside = (points_in(faces.corners, weights)[:, :, 0] + step).T
+    outside = (points_in(faces.corners, weights) + step[..., None]).reshape(mesh.dim, -1).T
     centres = mesh.corners.mean(axis=1)
     radii = np.linalg.norm(mesh.corners - centres[:, None], axis=2).max(axis=1)
     near = KDTree(outside).query_ball_point(centres, radii)
     cell = np.repeat(np.arange(len(mesh)), [len(found) for found in near])
-    face = np.fromiter((k for found in near for k in found), np.int64)
-    barycentric = np.einsum("nvi,ni->nv", mesh.slopes[cell], outside[face] - centres[cell])
+    probe = np.fromiter((k for found in near for k in found), np.int64)
+    face = probe // len(weights)
+    barycentric = np.einsum("nvi,ni->nv", mesh.slopes[cell], outside[probe] - centres[cell])
     inside = (barycentric + 1 / (mesh.dim + 1) > -1e-9).all(axis=1) & (cell != faces.owner[face])
     return np.bincount(face[inside], minlength=len(faces)) > 0

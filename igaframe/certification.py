@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import Any, overload
 
 from igaframe.basis import Basis
-from igaframe.context import Context
+from igaframe.context import Context, require_same_domain, resolve
 from igaframe.elements import Certificate, certify_elements
 from igaframe.errors import InputError
 from igaframe.field import Field
 from igaframe.interfaces import Estimator
-from igaframe.loop import Spec, make_estimators, require_same_domain, resolve
 from igaframe.meshes import MeshDomain
 from igaframe.problem import Problem
 from igaframe.results import Result
+from igaframe.stages import Spec, choose_estimators
 from igaframe.verdict import judge
 
 
@@ -54,8 +54,9 @@ def certify(
             "For a scikit-fem basis, state the problem on its mesh: Problem(basis.mesh, ...)."
         )
     require_same_domain(problem, field.basis)
+    chosen = [stage.instance for stage in choose_estimators(estimators)]
     start = time.perf_counter()
-    step = judge(Context(resolve(problem, field.basis), field), make_estimators(estimators))
+    step = judge(Context(resolve(problem, field.basis), field), chosen)
     step = replace(step, seconds={"estimate": time.perf_counter() - start})
     return Result(problem, (step,), True, "The given approximation was certified.")
 

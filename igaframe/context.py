@@ -18,7 +18,10 @@ from igaframe.galerkin import gauss_points, solve_mass
 from igaframe.integration import Batch, Form, Integrals, Resolution, assemble, walk
 from igaframe.integration.cellwise import Sides, cell_diameters, select_sides
 from igaframe.integration.faces import Faces, interior_faces
+from igaframe.integration.kinks import with_kinks
+from igaframe.integration.maps import coarsest_grid
 from igaframe.integration.sampling import gauss, rules_for
+from igaframe.problem import Problem
 from igaframe.splines import Boxes, Mesh, Region, Space, Spline
 
 if TYPE_CHECKING:
@@ -210,6 +213,23 @@ class Context:
         numbered = [replace(faces.inside, owner=np.arange(len(faces.inside)))]
         parts = walk(domain, numbered, points, work, threads=False)
         return np.concatenate([values for _, values in parts], axis=-1)
+
+
+def resolve(problem: Problem, basis: Basis) -> Resolution:
+    """The problem's data, resolved on meshes that follow the lines of the basis."""
+    return Resolution(problem, coarsest_grid(problem.domain, with_kinks(problem, basis.mesh.grid)))
+
+
+def require_same_domain(problem: Problem, basis: Basis) -> None:
+    ours, theirs = problem.domain, basis.domain
+    if ours is theirs:
+        return
+    alike = len(ours.patches) == len(theirs.patches) and ours.interfaces == theirs.interfaces
+    for a, b in zip(ours.patches, theirs.patches):
+        arrays: Any = zip((a.points, a.weights, *a.knots), (b.points, b.weights, *b.knots))
+        alike = alike and all(np.array_equal(x, y) for x, y in arrays)
+    if not alike:
+        raise InputError("The basis is on another domain than the problem. Use problem.domain.")
 
 
 def _spaces(given: Given) -> list[Space]:

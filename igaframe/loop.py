@@ -12,26 +12,32 @@ import numpy as np
 from igaframe import registry
 from igaframe.arrays import Array
 from igaframe.basis import Basis
-from igaframe.context import Context
+from igaframe.context import Context, resolve
 from igaframe.errors import InputError, PluginError
 from igaframe.field import Field
 from igaframe.forms import FormProblem
 from igaframe.galerkin import solve_galerkin
 from igaframe.integration import Resolution
-from igaframe.integration.kinks import with_kinks
-from igaframe.integration.maps import coarsest_grid
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
 from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
+from igaframe.preparation import (
+    choose_stage,
+    choose_stop,
+    earlier_stages,
+    first_basis,
+    require_resumable,
+    resumed_basis,
+)
 from igaframe.problem import Problem
 from igaframe.results import Result, Step
 from igaframe.splines import Mesh
-from igaframe.stages import Spec, Stage, make_stage
-from igaframe.stopping import Ending, Stop
-from igaframe.storage.problems import describe_problem, require_same_problem
+from igaframe.stages import Spec, choose_estimators
+from igaframe.stopping import Ending
 from igaframe.verdict import judge, label
 
 ALGEBRAIC_SHARE = 1e-3  # of the last step's error, left to an iterative solver
+GUESS_ABOVE = 2000  # unknowns: smaller systems are solved without a starting vector
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -84,13 +90,14 @@ class Run:
         with self._progress.working("Preparing"):
             if self._folder and resume:
                 start = self._folder.saved(problem, basis) or start
-            self.basis = _starting_basis(problem, basis, start)
-            self.stop = _criteria(tol, rtol, max_steps, max_dofs, start)
-            self._choose_stages(estimators, marker, refiner, solver, start)
+            if start is not None:
+                require_resumable(start, problem)
+            self.stop = choose_stop(tol, rtol, max_steps, max_dofs, start)
             if start is None:
-                self.stop.admit(self.basis)
-                if not isinstance(basis, Basis):
-                    self.basis = _fitted_to_diffusion(problem, self.basis)
+                self.basis = first_basis(problem, basis, self.stop)
+            else:
+                self.basis = resumed_basis(problem, basis, start)
+            self._choose_stages(estimators, marker, refiner, solver, start)
         self.steps: list[Step] = list(start.steps) if start else []
         self.memory: dict[Hashable, Any] = {}
         self.ending: Ending | None = None
@@ -126,24 +133,17 @@ class Run:
     def _choose_stages(
         self, estimators: Any, marker: Any, refiner: Any, solver: Any, start: Result | None
     ) -> None:
-        def earlier(kind: str) -> list[Any]:
-            return [stage.again() for stage in start.stages if stage.kind == kind] if start else []
-
-        def choose(interface: type, given: Any, default: str) -> Stage:
-            kind = interface.__name__.lower()
-            given = next(iter(earlier(kind)), None) if given is None else given
-            return Stage.of(kind, make_stage(interface, given, default), given)
-
-        specs = (earlier("estimator") or None) if estimators is None else estimators
-        self.estimators = make_estimators(specs)
-        listed = specs if isinstance(specs, list | tuple) else [specs] * len(self.estimators)
+        if estimators is None:
+            estimators = earlier_stages("estimator", start) or None
+        usual_refiner = "dyadic" if self.basis.hierarchical else "tensor"
         self._stages = (
-            *(Stage.of("estimator", *pair) for pair in zip(self.estimators, listed)),
-            choose(Marker, marker, "bulk"),
-            choose(Refiner, refiner, "dyadic" if self.basis.hierarchical else "tensor"),
-            choose(Solver, solver, "auto"),
+            *choose_estimators(estimators),
+            choose_stage(Marker, marker, "bulk", start),
+            choose_stage(Refiner, refiner, usual_refiner, start),
+            choose_stage(Solver, solver, "auto", start),
         )
-        self.marker, self.refiner, self.solver = (stage.instance for stage in self._stages[-3:])
+        instances = (stage.instance for stage in self._stages)
+        *self.estimators, self.marker, self.refiner, self.solver = instances
 
     def _publish(self) -> None:
         """Save before showing, so that a step that was seen is never lost."""
@@ -161,7 +161,7 @@ class Run:
         if self._data is None:
             self._data = self._resolved_data()
         guess, tolerance = None, 0.0
-        if self.steps and self.basis.dofs > 2000:
+        if self.steps and self.basis.dofs > GUESS_ABOVE:
             guess = self.steps[-1].solution.refined(self.basis).coefficients
             tolerance = ALGEBRAIC_SHARE * self.steps[-1].lower
         if isinstance(self.problem, FormProblem):
@@ -206,11 +206,7 @@ class Run:
             if rings > 4 * basis.degree or finer.mesh is basis.mesh:
                 self.ending = self.stop.limited("The marked cells cannot be refined any further.")
                 return None
-            mesh, wider = basis.mesh, wider.copy()
-            near = mesh.cell_of_node[
-                mesh.find(mesh.cells[marked].with_neighbours(mesh.grid, rings))
-            ]
-            wider[near[near >= 0]] = True
+            wider = wider | _with_neighbours(basis.mesh, marked, rings)
             finer, rings = self._refine(basis, wider), rings + 1
         if self.stop.too_large(finer):
             cause = f"The next mesh would exceed max_dofs = {self.stop.max_dofs:,}."
@@ -268,65 +264,9 @@ def solve(problem: Problem, **options: Any) -> Result:
     return run.result
 
 
-def resolve(problem: Problem, basis: Basis) -> Resolution:
-    """The problem's data, resolved on meshes that follow the lines of the basis."""
-    return Resolution(problem, coarsest_grid(problem.domain, with_kinks(problem, basis.mesh.grid)))
-
-
-def make_estimators(given: Sequence[Estimator | Spec] | None) -> list[Estimator]:
-    if given is None:
-        given = ["majorant", "minorant"]
-    listed = given if isinstance(given, list | tuple) else [given]
-    if not listed:
-        raise InputError("estimators is empty. Give at least one, such as 'majorant'.")
-    return [make_stage(Estimator, spec, "majorant") for spec in listed]
-
-
-def require_same_domain(problem: Problem, basis: Basis) -> None:
-    ours, theirs = problem.domain, basis.domain
-    if ours is theirs:
-        return
-    alike = len(ours.patches) == len(theirs.patches) and ours.interfaces == theirs.interfaces
-    for a, b in zip(ours.patches, theirs.patches):
-        arrays: Any = zip((a.points, a.weights, *a.knots), (b.points, b.weights, *b.knots))
-        alike = alike and all(np.array_equal(x, y) for x, y in arrays)
-    if not alike:
-        raise InputError("The basis is on another domain than the problem. Use problem.domain.")
-
-
-def _starting_basis(problem: Problem, given: Any, start: Result | None) -> Basis:
-    """The basis of the first step, or of the last one of `start`."""
-    if start is not None:
-        if not (isinstance(start, Result) and start.steps and isinstance(start.basis, Basis)):
-            raise InputError(
-                f"start must be a Result with a spline solution, but {type(start).__name__} was "
-                "given. Open a saved one with igaframe.load."
-            )
-        if start.problem is not problem:
-            require_same_problem(describe_problem(start.problem), problem)
-        if given is None:
-            return start.basis
-    basis: Basis = make_stage(Basis, given, "thb", problem.domain)
-    require_same_domain(problem, basis)
-    if start is None:
-        return basis
-    first = start.steps[0].basis
-    alike = type(basis) is type(first) and np.array_equal(basis.degrees, first.degrees)
-    if not (alike and basis.cell_count <= first.cell_count == len(basis.mesh)):
-        raise InputError(
-            f"The run to go on from began with {first!r}, but {basis!r} was given. Give the same "
-            "basis or none, or begin a new run."
-        )
-    return start.basis
-
-
-def _fitted_to_diffusion(problem: Problem, basis: Basis) -> Basis:
-    grid = with_kinks(problem, basis.mesh.grid)
-    return basis if grid is basis.mesh.grid else basis.on(Mesh.of(grid))
-
-
-def _criteria(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Result | None) -> Stop:
-    stored = start.options if start else {}
-    if tol is None and rtol is None and max_steps is None:
-        tol, rtol, max_steps = map(stored.get, ("tol", "rtol", "max_steps"))
-    return Stop.of(tol, rtol, max_steps, stored.get("max_dofs") if max_dofs is None else max_dofs)
+def _with_neighbours(mesh: Mesh, marked: Array, rings: int) -> Array:
+    """The mask of the marked cells, and of those within `rings` cells of their size."""
+    near = mesh.cell_of_node[mesh.find(mesh.cells[marked].with_neighbours(mesh.grid, rings))]
+    wider = marked.copy()
+    wider[near[near >= 0]] = True
+    return wider

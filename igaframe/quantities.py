@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.context import Context
+from igaframe.context import Context, require_same_domain, resolve
 from igaframe.errors import InputError, place
 from igaframe.field import Field
 from igaframe.forms import FormProblem
 from igaframe.geometry import Side
 from igaframe.integration import Accuracy, Batch, Data, integrate_checked, walk
-from igaframe.loop import require_same_domain, resolve
 from igaframe.problem import Function, Problem
 
 Names = str | Sequence[str]

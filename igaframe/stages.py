@@ -2,20 +2,39 @@
 
 import inspect
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from igaframe import registry
-from igaframe.basis import Basis
-from igaframe.errors import InputError
+from igaframe.errors import InputError, PluginError
+from igaframe.interfaces import Estimator
 from igaframe.registry import Origin
 
 Spec = str | Mapping[str, Any] | None  # a registered name, or {"name": ..., **options}
 
 # What every basis has, and what its stored mesh and degrees stand for.
 _OF_ANY_BASIS = {"domain", "degree", "cells", "knots", "degrees", "mesh", "space", "_start"}
+
+
+class SettingError(InputError):
+    """A stage or a criterion cannot be used. `table` is where a problem file would state it."""
+
+    table: str
+
+
+@contextmanager
+def setting(table: str) -> Iterator[None]:
+    """Bad input in the block becomes a `SettingError` about `table`, with the same message."""
+    try:
+        yield
+    except (PluginError, SettingError):
+        raise
+    except InputError as error:
+        located = SettingError(*error.args)
+        located.table = table
+        raise located.with_traceback(error.__traceback__) from error.__cause__
 
 
 @dataclass(frozen=True)
@@ -65,11 +84,26 @@ def make_stage(interface: type, spec: Any, default: str, *args: Any) -> Any:
     return stage
 
 
+def choose_estimators(given: Sequence[Estimator | Spec] | None) -> list[Stage]:
+    """The estimators of a list or of a single choice; by default the two bounds."""
+    if given is None:
+        given = ["majorant", "minorant"]
+    listed: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    if not listed:
+        raise InputError("estimators is empty. Give at least one, such as 'majorant'.")
+    stages = []
+    for spec in listed:
+        name = spec.get("name") if isinstance(spec, Mapping) else None
+        with setting(f"estimators.{name}" if name else "estimators"):
+            stages.append(Stage.of("estimator", make_stage(Estimator, spec, "majorant"), spec))
+    return stages
+
+
 def _recovered_options(kind: str, name: str, instance: Any) -> dict[str, Any] | None:
     """The attributes named like the constructor's options, if they give an equal object."""
     leading, skipped = ([instance.domain], _OF_ANY_BASIS) if kind == "basis" else ([], set())
 
-    def state(stage: Basis | object) -> dict[str, Any]:
+    def state(stage: object) -> dict[str, Any]:
         return {key: value for key, value in vars(stage).items() if key not in skipped}
 
     # Whatever goes wrong in a foreign class, it only means that the stage cannot be stored.

@@ -25,14 +25,7 @@ JUMP = 1e-12  # of the largest coefficient: what rounding leaves of a continuous
 
 def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     """The step with the best bound of each kind. No estimator is known by name."""
-    estimates, origins = {}, {}
-    if isinstance(context.problem, FormProblem):
-        _refuse_built_ins(estimators)
-    for estimator in estimators:
-        origin = registry.describe(estimator)
-        names = (origin.name + (f"_{i}" if i > 1 else "") for i in range(1, len(estimators) + 1))
-        name = next(name for name in names if name not in estimates)
-        estimates[name], origins[name] = _run(estimator, origin, context), origin
+    estimates, origins = _run_all(context, estimators)
 
     def best(bound: str, sign: int) -> list[str]:
         claims = [name for name, estimate in estimates.items() if estimate.bound == bound]
@@ -42,10 +35,8 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     upper = estimates[uppers[0]].value if uppers else np.inf
     lower = estimates[lowers[0]].value if lowers else 0.0
     problem = context.problem
-    caveats, assumptions = (
-        [*problem.domain.caveats, *problem.caveats],
-        [*problem.domain.assumptions],
-    )
+    caveats = [*problem.domain.caveats, *problem.caveats]
+    assumptions = [*problem.domain.assumptions]
     if uppers or lowers:
         caveats += _doubts_about_basis(context)
     if not uppers and not isinstance(problem, FormProblem):
@@ -80,6 +71,21 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
 def label(origin: Origin) -> str:
     version = f" {origin.version}" if origin.version else ""
     return f"{origin.name!r} from plugin {origin.plugin!r}{version}"
+
+
+def _run_all(
+    context: Context, estimators: Sequence[Estimator]
+) -> tuple[dict[str, Estimate], dict[str, Origin]]:
+    """The estimates and their origins by name. A name that repeats gets _2, _3 and so on."""
+    estimates, origins = {}, {}
+    if isinstance(context.problem, FormProblem):
+        _refuse_built_ins(estimators)
+    for estimator in estimators:
+        origin = registry.describe(estimator)
+        names = (origin.name + (f"_{i}" if i > 1 else "") for i in range(1, len(estimators) + 1))
+        name = next(name for name in names if name not in estimates)
+        estimates[name], origins[name] = _run(estimator, origin, context), origin
+    return estimates, origins
 
 
 def _refuse_built_ins(estimators: Sequence[Estimator]) -> None:

@@ -9,7 +9,7 @@ from skfem import Functional
 from skfem.helpers import dd, div, dot, grad, mul, trace
 
 import igaframe as iga
-from igaframe.loop import resolve
+from igaframe.context import resolve
 from igaframe_plugins import NURBS, THB
 
 
@@ -167,7 +167,7 @@ def test_a_field_on_a_finer_mesh_is_integrated_exactly_or_refused():
 
 def test_integrands_run_in_the_callers_thread(monkeypatch):
     monkeypatch.setenv("IGAFRAME_THREADS", "2")
-    context, threads = context_of(THB(iga.shapes.rectangle(), 1, cells=100)), []
+    context, threads = context_of(THB(iga.shapes.rectangle(), 1, cells=200)), []
 
     def integrand(w):
         threads.append(threading.current_thread())

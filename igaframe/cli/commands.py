@@ -5,7 +5,7 @@ import shlex
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
@@ -14,13 +14,17 @@ from igaframe.cli.guard import NOT_CERTIFIED, guarded
 from igaframe.cli.listings import domain_lines, plugin_lines, result_lines
 from igaframe.errors import InputError
 from igaframe.files import read_domain, read_problem
+from igaframe.files.access import NotGeometry
 from igaframe.geometry import Domain
 from igaframe.geometry.summary import summarise
 from igaframe.loop import Run
 from igaframe.output.export import write_whole
 from igaframe.output.report import as_json
+from igaframe.stages import SettingError
 from igaframe.starter import STARTER
+from igaframe.stopping import Stop
 
+_CRITERIA = ("tol", "rtol", "max_steps", "max_dofs")
 _json = click.option("--json", "json", is_flag=True, help="Print only JSON on standard output.")
 
 
@@ -50,12 +54,7 @@ def solve(problem: str, json: bool, **given: Any) -> None:
     tolerance is not certified.
     """
     with guarded() as guard:
-        stated, options = read_problem(problem)
-        if given["tol"] is not None or given["rtol"] is not None:
-            # Either tolerance ends a run, so the file's could cut the one asked for short.
-            options = {key: options[key] for key in options if key not in ("tol", "rtol")}
-        options |= {key: value for key, value in given.items() if value is not None}
-        run, out = Run(stated, **options, progress=json or guard.stdout), given["out"]
+        run, out = _prepared(problem, given, progress=json or guard.stdout), given["out"]
         kept = f"The finished steps are in {out}; --resume goes on from them."
         guard.advice = lambda: kept if run.saved_steps else ""
         for _ in run:
@@ -112,14 +111,29 @@ def init(file: str, overwrite: bool) -> None:
         guard.say(f"Wrote {file}. Solve it with: igaframe solve {shlex.quote(file)} --out out")
 
 
+def _prepared(file: str, flags: dict[str, Any], progress: bool | TextIO) -> Run:
+    """The run of a problem file, whose options give way to those of the command line."""
+    problem, stated = read_problem(file)
+    Stop.of(*(flags[key] for key in _CRITERIA))  # a bad flag must not be blamed on the file
+    options = dict(stated)
+    if flags["tol"] is not None or flags["rtol"] is not None:
+        # Either tolerance ends a run, so the file's could cut the one asked for short.
+        options |= {"tol": None, "rtol": None}
+    options |= {key: value for key, value in flags.items() if value is not None}
+    try:
+        return Run(problem, **options, progress=progress)
+    except SettingError as error:
+        keys = _CRITERIA if error.table == "stop" else [error.table.partition(".")[0]]
+        table = f"In [{error.table}]: " if stated.keys() & keys else ""
+        raise InputError(f"{file}: {table}{error}") from None
+
+
 def _inspected(file: str) -> tuple[Domain, dict[str, Any]]:
     try:
         domain = read_domain(file)
         return domain, summarise(domain)
-    except InputError as error:
-        if "This is a problem file" not in str(error):
-            raise
-    problem = read_problem(file).problem
+    except NotGeometry:
+        problem = read_problem(file).problem
     summary = summarise(problem.domain)
     summary["caveats"] += problem.caveats
     for side, condition in problem.conditions.items():

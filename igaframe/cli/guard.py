@@ -18,7 +18,7 @@ class Guard:
 
     def __init__(self) -> None:
         self.stdout: TextIO = sys.stdout
-        self.advice: Callable[[], str] = str
+        self.advice: Callable[[], str] = lambda: ""
         self.interrupted = False
 
     def say(self, *lines: str) -> None:

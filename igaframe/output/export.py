@@ -5,13 +5,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from igaframe.errors import InputError
+from igaframe.errors import InputError, unknown_name
 from igaframe.files.atomic import replacing
 from igaframe.output.page import page
 from igaframe.output.report import as_json, history_csv, report
+from igaframe.output.vtk import SAMPLED_FORMATS, write_collection, write_step
 from igaframe.results import Result, Step
 from igaframe.storage.archive import as_path
 
+EXTENSIONS = (".json", ".csv", ".html", ".pvd", ".igaframe", ".vtu", *SAMPLED_FORMATS)
 PICTURES = ("convergence", "solution", "mesh")
 MOST_DRAWN_CELLS = 200_000
 
@@ -30,8 +32,9 @@ def export(result: Result, path: str | os.PathLike[str]) -> None:
         case ".igaframe":
             result.save(target)
         case _:
-            from igaframe.output.vtk import write_step
-
+            if target.suffix.lower() not in EXTENSIONS:
+                known = unknown_name("file extension", target.suffix, EXTENSIONS)
+                raise InputError(f"Cannot write {str(target)!r}. {known} For pictures, use plot.")
             write_step(result.problem, result.steps[-1], target)
 
 
@@ -43,8 +46,6 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 def write_history(result: Result, steps: Sequence[Step], path: Path) -> list[Path]:
     """One .vtu per step beside the collection `path`, which plays them. Returns those files."""
-    from igaframe.output.vtk import write_collection, write_step
-
     files = [path.with_name(f"{path.stem}-{index:03}.vtu") for index in range(len(steps))]
     for step, file in zip(steps, files):
         write_step(result.problem, step, file)

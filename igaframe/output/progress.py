@@ -12,7 +12,9 @@ from igaframe.errors import InputError
 from igaframe.output.wording import printable, row
 from igaframe.results import Step
 
-COMPILING = "Compiling kernels. This takes a while, but later runs reuse them."
+COMPILING = "Compiling a kernel, which later runs reuse."
+COMPILING_MANY = "Compiling more kernels. This takes a while, but only once."
+_ANNOUNCEMENTS = {1: COMPILING, 4: COMPILING_MANY}  # by the number of kernels begun
 _WIDTHS = {"step": 4, "levels": 6, "guaranteed": 10, "seconds": 7}
 
 
@@ -24,7 +26,7 @@ class Progress:
             raise InputError(f"progress must be True, False or a stream, not {where!r:.80}.")
         self._stream: Any = sys.stderr if where is True else where
         self._console: Any = None
-        self._shown, self._announced = 0, False
+        self._shown, self._compilation = 0, _Compilation(self.note)
         if self._stream and self._stream.isatty():
             from rich.console import Console
 
@@ -32,12 +34,12 @@ class Progress:
 
     @contextmanager
     def working(self, task: str) -> Iterator[None]:
-        """Show `task` while the block runs, and say so once if it has to compile."""
+        """Show `task` while the block runs, and say so if it has to compile."""
         if not self._stream:
             yield
             return
         spinner = self._console.status(task, spinner="line") if self._console else nullcontext()
-        with spinner, event.install_listener("numba:compile", _Compilation(self._announce)):
+        with spinner, event.install_listener("numba:compile", self._compilation):
             yield
 
     def show(self, steps: Sequence[Step]) -> None:
@@ -56,11 +58,6 @@ class Progress:
         else:
             warnings.warn(text, stacklevel=2)
 
-    def _announce(self) -> None:
-        if not self._announced:
-            self._announced = True
-            self.note(COMPILING)
-
     def _line(self, headings: Iterable[str], cells: Iterable[str], style: str) -> None:
         line = "  ".join(cell.rjust(_WIDTHS.get(key, 9)) for key, cell in zip(headings, cells))
         if self._console:
@@ -72,12 +69,22 @@ class Progress:
 class _Compilation(event.Listener):
     """Numba raises this event only for a function that is not in its cache."""
 
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce = announce
+    def __init__(self, note: Callable[[str], None]) -> None:
+        self._note = note
+        self._kernels = self._depth = 0  # what a kernel calls is compiled within it
 
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("igaframe"):
-            self._announce()
+        if _is_ours(event):
+            self._depth += 1
+            if self._depth == 1:
+                self._kernels += 1
+                if self._kernels in _ANNOUNCEMENTS:
+                    self._note(_ANNOUNCEMENTS[self._kernels])
 
     def on_end(self, event: Any) -> None:
-        pass
+        if _is_ours(event):
+            self._depth -= 1
+
+
+def _is_ours(compilation: Any) -> bool:
+    return compilation.data["dispatcher"].py_func.__module__.startswith("igaframe")

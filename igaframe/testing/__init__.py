@@ -1,7 +1,7 @@
 """Conformance checks, one per interface, for a plugin's own tests.
 
-Each takes what a run takes, an object, a registered name or a dict with "name" and options, and
-raises an `AssertionError` that says which promise was broken, and on what.
+Each takes a class, a registered name or a dict with "name" and options; all but `check_basis` take
+an object too. An `AssertionError` says which promise was broken, and on what.
 """
 
 from igaframe.testing.bases import check_basis, check_refiner

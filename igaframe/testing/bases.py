@@ -6,11 +6,10 @@ import numpy as np
 
 from igaframe import shapes
 from igaframe.basis import Basis
-from igaframe.context import Context
+from igaframe.context import Context, resolve
 from igaframe.field import Field
 from igaframe.forms import CellBasis
 from igaframe.interfaces import Refiner
-from igaframe.loop import resolve
 from igaframe.problem import Problem
 from igaframe.testing.subject import Subject, towards_corner
 

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from igaframe import registry, shapes
-from igaframe.context import Context
+from igaframe.context import Context, resolve
 from igaframe.errors import PluginError
 from igaframe.field import Field
 from igaframe.galerkin import solve_galerkin
 from igaframe.interfaces import Estimator
-from igaframe.loop import resolve
 from igaframe.problem import Boundary, Problem
 from igaframe.testing.subject import Subject, graded
 from igaframe.verdict import judge

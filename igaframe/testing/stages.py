@@ -8,12 +8,12 @@ from scipy.sparse.linalg import spsolve
 
 from igaframe import shapes
 from igaframe.arrays import Array
+from igaframe.context import resolve
 from igaframe.errors import InputError
 from igaframe.files import Content, Format
 from igaframe.galerkin import solve_galerkin
 from igaframe.geometry import Domain
 from igaframe.interfaces import Marker, Solver, System
-from igaframe.loop import resolve
 from igaframe.problem import Problem
 from igaframe.testing.subject import Subject, graded
 

@@ -119,6 +119,40 @@ def test_bad_input_gets_one_message_and_leaves_nothing(more, line, words):
     assert os.listdir() == ["p.toml"]
 
 
+@pytest.mark.parametrize(
+    ("more", "flags", "beginning"),
+    [
+        ("[marker]\ntheta = 1.5", "", "p.toml: In [marker]: theta"),
+        ('[marker]\nname = "blk"', "", "p.toml: In [marker]: Unknown marker 'blk'"),
+        ("[stop]\ntol = -1", "--max-steps 1", "p.toml: In [stop]: tol must"),
+        ("[basis]\ncells = 100000", "", "p.toml: In [basis]: The starting mesh"),
+        ("[estimators.majorant]\n[estimators.minor]", "", "p.toml: In [estimators.minor]: Unk"),
+        ("[stop]\nmax_dofs = 5", "", "p.toml: The starting mesh"),
+        ("[stop]\ntol = 1", "--tol -1", "tol must"),
+    ],
+)
+def test_a_bad_setting_is_blamed_on_where_it_was_given(more, flags, beginning):
+    Path("p.toml").write_text(L_SHAPE + more)
+    done = run(f"solve p.toml {flags}")
+    assert done.exit_code == 2 and done.stderr.splitlines()[-1].startswith(f"Error: {beginning}")
+
+
+def test_a_broken_format_does_not_keep_a_problem_file_from_being_inspected():
+    class Broken:
+        def recognises(self, content):
+            raise RuntimeError("out of order")
+
+    @iga.hookimpl
+    def igaframe_formats():
+        return {"broken": Broken}
+
+    iga.register(igaframe_formats)
+    try:
+        assert "Conditions:" in run("inspect p.toml").stdout
+    finally:
+        iga.unregister(igaframe_formats)
+
+
 def test_results_are_replaced_only_when_asked(no_pictures):
     assert run("solve p.toml --out out --max-steps 2 --resume").exit_code == 0
     Path("out/notes.txt").write_text("mine")

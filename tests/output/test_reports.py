@@ -9,7 +9,7 @@ import pytest
 
 import igaframe as iga
 from igaframe.output import export, folder, pictures
-from igaframe.output.progress import COMPILING, Progress
+from igaframe.output.progress import COMPILING, COMPILING_MANY, Progress
 from igaframe.output.wording import interval
 
 NAME = "=1;@A1,<script>alert(1)</script>"
@@ -100,3 +100,20 @@ def test_compilation_is_announced_only_when_the_cache_is_cold(tmp_path, capsys, 
         with Progress(True).working("Doubling"):
             assert runpy.run_module("igaframe_kernel", run_name="igaframe_kernel")["double"](2) == 4
         assert (COMPILING in capsys.readouterr().err) == cold
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_long_wait_is_announced_only_for_many_kernels(count, tmp_path, capsys, monkeypatch):
+    (tmp_path / "igaframe_many.py").write_text(
+        "import numba\ndef kernel():\n    return numba.njit(lambda x: 2 * x)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    kernel = runpy.run_module("igaframe_many", run_name="igaframe_many")["kernel"]
+    with Progress(True).working("Doubling"):
+        assert [kernel()(2) for _ in range(count)] == [4] * count
+    assert capsys.readouterr().err.splitlines() == [COMPILING, COMPILING_MANY][:count]
+
+
+def test_an_unknown_extension_is_answered_with_all_that_can_be_written(result, tmp_path):
+    with pytest.raises(iga.InputError, match=r"Did you mean '\.html'.*\.pvd.*\.vtu"):
+        result.write(tmp_path / "report.htlm")

@@ -16,7 +16,7 @@ from igaframe.interfaces import Estimate
 from igaframe.meshes import MeshDomain
 from igaframe.problem import Problem
 from igaframe.theory.bracket import Measured
-from igaframe.theory.premises import UNDERFLOW, as_estimate, contradictions
+from igaframe.theory.premises import as_estimate, contradictions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,8 +65,6 @@ def certify_elements(
             f"Element {degenerate[0]} is so close to a triangle that the integrals on it cannot be "
             "trusted. Move its vertices, or solve on triangles, such as mesh.to_meshtri()."
         )
-    if upper.value < UNDERFLOW and not v.is_zero:
-        caveats.append("The function is so small that its squares underflow. Use other units.")
     return Certificate(
         lower.value,
         upper.value,
@@ -94,6 +92,7 @@ def _estimates(given: MeshHypotheses, v: Approximation) -> tuple[Estimate, Estim
         found.doubtful,
         found.indicators,
         found.rounding,
+        v.is_zero,
         **details,
     )
     return upper, as_estimate(given, "lower", float(found.lower), found.doubtful), found.energy_norm

@@ -33,7 +33,7 @@ def interior_faces(mesh: Mesh, degrees: Array | None = None) -> Iterator[Faces]:
     grid, dim = mesh.grid, mesh.dim
     for patch, side in np.ndindex(len(grid.breaks), 2 * dim):
         k, end = divmod(side, 2)
-        numbers = np.arange(mesh.first_cell[patch], mesh.first_cell[patch + 1])
+        numbers = np.flatnonzero(mesh.cells.patch == patch)
         level = mesh.cells.level[numbers]
         position = mesh.cells.index[numbers, k] + end
         on_side = position == (grid.shape[patch, k] << level) * end

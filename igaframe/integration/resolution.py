@@ -10,6 +10,7 @@ from igaframe.arrays import Array
 from igaframe.geometry import Side
 from igaframe.integration.batch import Batch
 from igaframe.integration.bisection import Resolver, Survey
+from igaframe.integration.grading import graded
 from igaframe.integration.walk import walk
 from igaframe.problem import Function, Problem
 from igaframe.splines import Boxes, Grid, Mesh, Region
@@ -19,13 +20,17 @@ EXACT_CELLS = 1_500  # the true error is a check on `exact`, and no bound rests 
 
 
 class Resolution(Resolver):
-    """The data meshes of a problem on patches, refined from `grid`."""
+    """The data meshes of a problem on patches, refined from `grid`.
+
+    `ungraded` names a place where the geometry could not be resolved, if there is one.
+    """
 
     volume: Mesh
     boundary: Mesh
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        super().__init__(problem, Mesh.of(grid))
+        mesh, self.ungraded = graded(problem.domain, Mesh.of(grid), MOST_CELLS)
+        super().__init__(problem, mesh)
 
     def cells(self, mesh: Mesh, *others: Mesh) -> Region:
         """The cells of `mesh`, which own the boxes, cut along `others` and the data."""

@@ -1,13 +1,14 @@
 """The diffusion coefficient: a scalar or a symmetric matrix."""
 
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
+from igaframe.problem.enclosure import Enclosure
 from igaframe.problem.function import Function, call_user
 from igaframe.problem.graph import ZERO, Node
 
@@ -87,9 +88,38 @@ class Diffusion:
         boxes = [entry.enclose(lower, upper, scale) for entry in self.entries]
         if self.isotropic:
             return boxes[0].low
-        low = np.moveaxis(self._matrix([box.low for box in boxes]), -1, 0)
-        high = np.moveaxis(self._matrix([box.high for box in boxes]), -1, 0)
-        return _eigenvalue_bound(low, high)
+        bound = _eigenvalue_bound(*self._between(boxes))
+        smooth = np.all([box.rough == 0 for box in boxes], axis=0) & (upper > lower).any(axis=0)
+        if self.constant is None and smooth.any():
+            by_slopes = self._by_slopes(lower[:, smooth], upper[:, smooth], scale)
+            bound[smooth] = np.maximum(bound[smooth], by_slopes)
+        return bound
+
+    def _between(self, boxes: list[Enclosure]) -> Array:
+        """The matrices of the entries' lower and upper ends, (2, n, d, d)."""
+        return np.moveaxis(self._matrix([(box.low, box.high) for box in boxes]), (2, 3), (0, 1))
+
+    def _by_slopes(self, lower: Array, upper: Array, scale: Array | float) -> Array:
+        """A bound of second order, which follows axes of anisotropy that turn.
+
+        By the mean value theorem A is its central value plus slopes times the offset. The least
+        eigenvalue is concave in that offset, so it is smallest at a corner of the box.
+        """
+        centre = lower + (upper - lower) / 2
+        reach = np.maximum(upper - centre, centre - lower)[:, :, None, None]
+        central = self._between([entry.enclose(centre, centre, scale) for entry in self.entries])
+        changes = [
+            self._between(
+                [entry.partials[k].enclose(lower, upper, scale) for entry in self.entries]
+            )
+            for k in range(self.dim)
+        ]
+        bounds = []
+        for forward in product((True, False), repeat=self.dim):
+            with np.errstate(invalid="ignore"):
+                steps = [r * (c if f else -c[::-1]) for f, r, c in zip(forward, reach, changes)]
+                bounds.append(_eigenvalue_bound(*(central + sum(steps))))
+        return np.min(bounds, axis=0)
 
     @cached_property
     def _layout(self) -> Array:

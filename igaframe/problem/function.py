@@ -96,6 +96,12 @@ class Function:
         self._check_dimension(len(lower))
         return enclose(self.graph, np.asarray(lower, float), np.asarray(upper, float), scale)
 
+    @cached_property
+    def partials(self) -> "tuple[Function, ...]":
+        """The derivatives of a formula in x, y and z."""
+        assert self.graph is not None
+        return tuple(map(Function, Derivatives(len(AXES)).gradient(self.graph)))
+
     def _check_dimension(self, dim: int) -> None:
         """Raise an `InputError` if the formula uses a coordinate beyond the first `dim`."""
         if self.graph is not None and max(self.graph.axes, default=0) >= dim:

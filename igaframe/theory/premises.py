@@ -116,13 +116,15 @@ class Premises(ABC):
         jump = self.jump + (rough.amplitude if rough.size <= TOLERATED else 0.0)
         return float(JUMP_ENERGY * jump * np.sqrt(diffusion * length))
 
-    def underflows(self, bound: float) -> bool:
-        """Whether squares may have been lost in a bound this small, for data that are not zero."""
+    def underflow(self, bound: float, of_zero: bool) -> tuple[str, ...]:
+        """A caveat if squares may be lost in so small a bound; `of_zero` if v is exactly 0."""
         problem, constants = self.problem, self.constants
         data = [material.source for material in problem.materials]
         data += [value for condition in problem.conditions.values() for value in condition.values]
-        small = bound < UNDERFLOW * max(1.0, constants.friedrichs, constants.trace)
-        return small and any(datum.constant != 0 for datum in data)
+        trivial = of_zero and all(datum.constant == 0 for datum in data)
+        if trivial or not bound < UNDERFLOW * max(1.0, constants.friedrichs, constants.trace):
+            return ()
+        return ("The numbers are so small that their squares underflow. Use other units.",)
 
     def resolve_to(self, error: float) -> None:
         """Resolve the data until what they hide is small beside this energy error."""
@@ -185,10 +187,11 @@ def as_estimate(
     doubtful: bool = False,
     indicators: Array | None = None,
     floor: float = 0.0,
+    of_zero: bool = False,
     **details: Any,
 ) -> Estimate:
     """The estimate with every caveat that applies to it."""
-    caveats = list(given.caveats)
+    caveats = [*given.caveats, *(given.underflow(value, of_zero) if bound == "upper" else ())]
     if not np.isfinite(value):
         value = np.inf if bound == "upper" else 0.0
         if not given.hopeless:
@@ -199,8 +202,6 @@ def as_estimate(
             "singular along a line or a surface; put patch boundaries or knot lines there."
         )
     constants = given.constants
-    if bound == "upper" and given.underflows(value):
-        caveats.append("The data are so small that their squares underflow. Use other units.")
     details["constants"] = {
         "friedrichs": constants.friedrichs,
         "trace": constants.trace,

@@ -104,3 +104,31 @@ def test_a_refutable_ellipticity_is_refused():
 @pytest.mark.parametrize("diffusion", [1, 1e-200])
 def test_data_whose_squares_underflow_get_no_guarantee(diffusion):
     assert withdrawn(one_step(source=1e-200, diffusion=diffusion), "underflow")
+
+
+def test_a_function_whose_squares_underflow_gets_no_guarantee():
+    basis = THB(SQUARE, 2, 2)
+    result = iga.certify(iga.Problem(SQUARE), (basis, 1e-200 * np.arange(basis.dofs)))
+    assert withdrawn(result, "underflow")
+
+
+def nearly_a_triangle(edge):
+    net = [[(0, 0), (0, edge)], [(1, 0), (1, 1)]]
+    return iga.Domain(iga.Patch([[0, 0, 1, 1]] * 2, net))
+
+
+@pytest.mark.parametrize("slope", [0.01, 1])
+def test_the_peak_of_one_over_det_beside_a_short_side_is_integrated(slope):
+    """With fluxes all round and no data, the error is the energy of v = s + slope t."""
+    edge = 1e-3
+    domain = nearly_a_triangle(edge)
+    problem = iga.Problem(domain, boundary=[iga.Boundary("rest", "neumann")])
+    result = iga.certify(problem, (THB(domain, 1, 1), [0, slope, 1, 1 + slope]))
+    k = 1 - edge  # x = s and y = t (edge + k s)
+    energy = (1 + edge) / 2 - slope * k - slope**2 * (1 + k**2 / 3) * np.log(edge) / k
+    assert result.guaranteed and result.lower <= np.sqrt(energy) <= result.upper
+
+
+def test_a_side_too_short_to_resolve_withdraws_the_guarantee():
+    problem = iga.Problem(nearly_a_triangle(3e-6), source=1)
+    assert withdrawn(iga.solve(problem, estimators=[{"lag": 0}], max_steps=1), "Jacobian")

@@ -1,5 +1,6 @@
 """Default runs on domains and data that need a path of their own."""
 
+import numpy as np
 import pytest
 from support import ring
 
@@ -40,3 +41,24 @@ def test_a_jump_of_the_diffusion_on_a_knot_line_gets_a_kink():
     problem = iga.Problem(shapes.rectangle(), diffusion="if(x < 0.5, 1, 100)", exact=exact)
     result = iga.solve(problem, basis={"cells": 4})
     assert result.guaranteed and len(result.steps) == 1 and result.error <= result.upper < 1e-7
+
+
+TURNING = [
+    ["1 + 99*cos(x*y)^2", "99*cos(x*y)*sin(x*y)"],
+    ["99*cos(x*y)*sin(x*y)", "1 + 99*sin(x*y)^2"],
+]
+
+
+def test_an_anisotropy_whose_axes_turn():
+    """The eigenvalues are 1 and 100 everywhere."""
+    result = iga.solve(iga.Problem(shapes.rectangle(), diffusion=TURNING, exact=WAVE), max_steps=2)
+    assert_bracketed(result)
+    assert 0.25 < result.estimates["majorant"].details["constants"]["ellipticity"] <= 1
+
+
+def test_the_bound_on_turning_eigenvalues_is_true_and_of_second_order():
+    diffusion = iga.Problem(shapes.rectangle(), diffusion=TURNING).materials[0].diffusion
+    corners = np.random.default_rng(0).random((2, 500))
+    losses = [1 - diffusion.smallest_eigenvalue(corners, corners + h) for h in (1e-1, 1e-2, 1e-3)]
+    assert min(loss.min() for loss in losses) >= 0
+    assert losses[2].max() < losses[1].max() / 80

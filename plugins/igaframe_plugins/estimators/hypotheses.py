@@ -39,6 +39,11 @@ class Hypotheses(Premises):
         )
         jump = Jump(0.0, None) if self.homogeneous else largest_jump(data, self.entities)
         super().__init__(data, constants, jump, floating_parts(problem))
+        if data.ungraded:
+            self.caveats += (
+                f"The Jacobian comes so close to zero near {data.ungraded} that the integrals "
+                "cannot be trusted. Collapse that side exactly, or parametrise it more evenly.",
+            )
 
     @staticmethod
     def of(context: Context) -> "Hypotheses":

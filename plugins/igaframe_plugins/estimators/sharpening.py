@@ -80,8 +80,10 @@ class _Sharpening:
             and spaces.spare
             and len(old.mesh) <= self._room(spaces.raised(1))
         ):
-            self.reference = self._solve(spaces.raised(1), old.mesh)
-            return
+            raised = self._solve(spaces.raised(1), old.mesh)
+            if raised.error.bound < bound:  # smoother splines need not contain the others
+                self.reference = raised
+                return
         mesh = old.mesh_for(wanted, self._room(spaces), self.gain < SINGULAR_GAIN)
         finer = old if mesh is old.mesh else self._solve(spaces, mesh)
         # A larger space that does clearly worse has met the limits of double precision.
@@ -92,7 +94,9 @@ class _Sharpening:
         """How many cells the auxiliary mesh may ever have."""
         dim = self.context.problem.dim
         limit = int(MOST_ENTRIES / (dim**2 * (2 * spaces.flux_degree + 2) ** dim))
-        return min(limit, FEW_CELLS) if self.given.unresolved else limit  # no guarantee anyway
+        if self.given.unresolved:
+            return min(limit, FEW_CELLS)
+        return limit // 10 if self.given.caveats else limit  # no effort gives a guarantee then
 
     def _room(self, spaces: Spaces) -> int:
         """How many it may have in this step: a coarse solution is not worth a huge reference."""

@@ -129,6 +129,7 @@ def test_the_peak_of_one_over_det_beside_a_short_side_is_integrated(slope):
     assert result.guaranteed and result.lower <= np.sqrt(energy) <= result.upper
 
 
-def test_a_side_too_short_to_resolve_withdraws_the_guarantee():
-    problem = iga.Problem(nearly_a_triangle(3e-6), source=1)
+def test_a_side_too_short_to_resolve_withdraws_the_guarantee(monkeypatch):
+    monkeypatch.setattr("igaframe.integration.resolution.MOST_CELLS", 100)
+    problem = iga.Problem(nearly_a_triangle(1e-4), source=1)
     assert withdrawn(iga.solve(problem, estimators=[{"lag": 0}], max_steps=1), "Jacobian")

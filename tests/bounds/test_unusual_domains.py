@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import ring
 
 import igaframe as iga
 from igaframe import shapes
+from support import ring
 
 WAVE = "sin(2*x + 1) * cos(y)"
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support import curved
 
 import igaframe as iga
 from igaframe.integration import Accuracy, integrate_checked
 from igaframe_plugins import THB
+from support import curved
 
 SQUARE = iga.shapes.rectangle()
 

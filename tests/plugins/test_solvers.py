@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
-from support import curved, ring
 
 import igaframe as iga
 from igaframe_plugins import NURBS, THB, Auto, Direct, FastDiagonalisation, Multigrid
+from support import curved, ring
 
 FLUXES = [iga.Boundary("rest", "neumann")]
 MIXED = [iga.Boundary("0:1", value="y"), iga.Boundary("rest", "robin", value=1, alpha=2)]

@@ -62,7 +62,7 @@ class Cholesky:
                 return
         raise InputError(
             "A system matrix is not positive definite in double precision. The diffusion must be "
-            "finite and positive everywhere, and vary by less than about twelve orders of magnitude."
+            "finite and positive everywhere, and vary by less than about 1e12 times."
         )
 
     def _factorise(

@@ -31,7 +31,7 @@ from workloads import (
 
 import igaframe as iga
 from igaframe.files import read_problem
-from igaframe_plugins import THB, FastDiagonalisation, Multigrid
+from igaframe_plugins import THB, FastDiagonalisation, Majorant, Multigrid
 
 PAPER = Path(__file__).parents[1] / "paper"
 # The data of u = sin(3 x) exp(y). Without `exact`, no time goes into the true error.
@@ -275,6 +275,25 @@ def iterations():
     table("Iterations from zero to eleven digits", columns.split("|"), (row(*c) for c in cases))
 
 
+def flux():
+    def cost(dim, degree, cells):
+        problem, majorant = (
+            iga.Problem(curved(dim), source=1),
+            Majorant(degree=degree, lag=0, iterations=1),
+        )
+        result = iga.solve(problem, basis={"cells": cells}, estimators=[majorant], max_steps=1)
+        return result.estimates["majorant"].details["dofs"], result.steps[0].seconds["estimate"]
+
+    def row(dim, degree, cells):
+        (few, small), (many, large) = (cost(dim, degree, count) for count in cells)
+        sizes, seconds = f"{few:,} → {many:,}", f"{small:.1f} → {large:.1f}"
+        return f"{dim}D", degree, sizes, f"{many / few:.1f}×", seconds, f"{large / small:.1f}×"
+
+    columns = "Dimension|Degree|Flux unknowns|Ratio|Seconds|Ratio"
+    rows = (row(*case) for case in [(2, 3, (100, 320)), (3, 2, (12, 28))])
+    table("One flux solve and its majorant on the solution's own mesh", columns.split("|"), rows)
+
+
 def tolerance():
     def row(name, shape, tol, degree):
         problem = iga.Problem(shape(), source=1)
@@ -293,7 +312,7 @@ def tolerance():
     table("Time to a certified tolerance, f = 1", columns.split("|"), rows)
 
 
-SECTIONS = [assembly, step, scaling, depth, memory, adaptive, startup, iterations, tolerance]
+SECTIONS = [assembly, step, scaling, depth, memory, adaptive, startup, iterations, flux, tolerance]
 
 if __name__ == "__main__":
     known = {section.__name__: section for section in SECTIONS}

@@ -44,7 +44,9 @@ errors on coarse meshes are those of a three-point Gauss rule.
 | Estimate | Seconds: ours for all estimates and the true error, the paper's for the flux system |
 
 In examples 4, 5 and 7 the Dirichlet data are not splines. Our majorant also bounds that part of
-the error, which the paper's leaves out.
+the error, which the paper's leaves out. Where `det J` vanishes, as in example 4 and on the paper's
+solid, the Laplacian of a spline is not square-integrable. The residual estimate then depends on
+the quadrature rule, and ours is not comparable with the paper's.
 """
 COLUMNS = [
     "Step",

@@ -11,7 +11,7 @@ from igaframe_plugins.markers.threshold import GARU, PUCA, Bulk, Doerfler, Unifo
 from igaframe_plugins.refiners.splitting import Admissible, Dyadic, Tensor
 from igaframe_plugins.solvers.choice import Auto
 from igaframe_plugins.solvers.diagonalisation import FastDiagonalisation
-from igaframe_plugins.solvers.direct import Direct
+from igaframe_plugins.solvers.direct import Direct, Pardiso
 from igaframe_plugins.solvers.multigrid import Multigrid
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Majorant",
     "Minorant",
     "Multigrid",
+    "Pardiso",
     "Residual",
     "Tensor",
     "TrueError",
@@ -64,6 +65,7 @@ def igaframe_solvers() -> dict[str, type]:
         "direct": Direct,
         "diagonalisation": FastDiagonalisation,
         "multigrid": Multigrid,
+        "pardiso": Pardiso,
     }
 
 

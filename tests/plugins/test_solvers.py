@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.linalg import spsolve
 
 import igaframe as iga
-from igaframe_plugins import NURBS, THB, Auto, Direct, FastDiagonalisation, Multigrid
+from igaframe_plugins import NURBS, THB, Auto, Direct, FastDiagonalisation, Multigrid, Pardiso
 from support import curved, ring
 
 FLUXES = [iga.Boundary("rest", "neumann")]
@@ -69,6 +69,17 @@ def test_multigrid_and_cholesky(name):
 @pytest.mark.parametrize("name", TENSOR)
 def test_fast_diagonalisation(name):
     assert_solves(FastDiagonalisation(max_iterations=60), TENSOR[name]())
+
+
+def test_pardiso():
+    pytest.importorskip("pypardiso")
+    assert_solves(Pardiso(), HIERARCHICAL["solid"]())
+
+
+def test_pardiso_says_how_to_install_it(monkeypatch):
+    monkeypatch.setattr("igaframe_plugins.solvers.direct.find_spec", lambda name: None)
+    with pytest.raises(iga.InputError, match="extra 'pardiso'"):
+        Pardiso()
 
 
 def test_fast_diagonalisation_refuses_a_refined_mesh():

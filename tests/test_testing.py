@@ -38,6 +38,8 @@ def test_refiners(name):
 
 @pytest.mark.parametrize("name", built_in("solver"))
 def test_solvers(name):
+    if name == "pardiso":
+        pytest.importorskip("pypardiso")
     testing.check_solver(name, tensor_only=name == "diagonalisation")
 
 

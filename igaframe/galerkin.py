@@ -63,12 +63,11 @@ def solve_galerkin(
     if lift.any():
         rhs -= matrix @ lift
     kernel = [_constant_and_mean(data, space, patches) for patches in floating_parts(problem)]
-    for constant, mean in kernel:
-        rhs -= mean * (constant @ rhs)
-        fixed[np.argmax(mean * constant)] = True
     guess = np.zeros(space.size) if guess is None else guess
     for constant, mean in kernel:
+        rhs -= mean * (constant @ rhs)
         pinned = np.argmax(mean * constant)
+        fixed[pinned] = True
         guess = guess - constant * guess[pinned] / constant[pinned]
     kernels.decouple(matrix.data, matrix.indices, matrix.indptr, fixed)
     system = System(matrix, rhs * ~fixed, fixed, guess * ~fixed, tolerance, space, problem)
@@ -130,7 +129,7 @@ def _dirichlet_values(data: Resolution, space: Space) -> tuple[Array, Array]:
     """The functions with a trace on the Dirichlet sides, and the L2 projection of the data."""
     problem, sides = data.problem, data.dirichlet_sides
     fixed, lift = space.dofs_on(sides), np.zeros(space.size)
-    if all(problem.conditions[side].values[0].constant == 0 for side in sides):
+    if data.homogeneous:
         return fixed, lift
 
     def form(batch: Batch) -> Form:

@@ -39,13 +39,9 @@ def _data_by_side(data: MeshResolution) -> dict[int, Function]:
     return {side.side: data.problem.conditions[side].values[0] for side in data.dirichlet_sides}
 
 
-def is_homogeneous(data: MeshResolution) -> bool:
-    return all(datum.constant == 0 for datum in _data_by_side(data).values())
-
-
 def largest_jump(data: MeshResolution) -> Jump:
     """The data are analytic inside each face, so only its rim can hide a jump."""
-    if is_homogeneous(data):
+    if data.homogeneous:
         return Jump(0.0, None)
     step = 2 * data.finest * data.length
     close, wide = (
@@ -97,7 +93,7 @@ def mismatch_energy(data: MeshResolution, w: Array, degree: int) -> Array:
     """Per cell, a bound on the energy of an extension of g - w; `w` is (cells, b)."""
     mesh, count = data.volume, degree + 4
     norms, on_robin_faces = np.zeros((2, len(mesh)))
-    if is_homogeneous(data):
+    if data.homogeneous:
         return norms
     layers = list(_layers(data))
     diffusion, reaction, leak = _largest_coefficients(data, np.hstack([s.cells for s in layers]))

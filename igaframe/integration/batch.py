@@ -147,7 +147,6 @@ class Batch(Sampler):
         """What an operator does to a spline of one component, as {derivative: factor (m, q, n)}.
 
         The result at a point is the sum of these parametric derivatives times their factors.
-        This is the only place that knows how spaces are mapped.
         """
         value, *slopes = self._up_to_first
         if space.mapping == "piola":

@@ -78,6 +78,7 @@ class Resolver(ABC):
     `source` and `flux` hold the L2 norms of the rough parts of f and of the Neumann and Robin
     data. `pointwise` holds the largest roughness of each other kind of data, relative to its
     size on the spot. For the reaction and alpha that size is raised by `floors`.
+    `homogeneous` says that all Dirichlet data are zero.
     """
 
     def __init__(self, problem: Problem, mesh: Any) -> None:
@@ -89,6 +90,7 @@ class Resolver(ABC):
         conditions, materials = problem.conditions, problem.materials
         self.dirichlet_sides = [s for s, c in conditions.items() if c.kind == "dirichlet"]
         self.natural_sides = [s for s, c in conditions.items() if c.kind != "dirichlet"]
+        self.homogeneous = all(conditions[s].values[0].constant == 0 for s in self.dirichlet_sides)
 
         def values(boxes: Pieces) -> tuple[Function, ...]:
             return conditions[Side(boxes.patch, boxes.face or 0)].values

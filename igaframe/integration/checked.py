@@ -29,9 +29,6 @@ class Integrals:
     def total(self) -> Array:
         return self.cells.sum(axis=1)
 
-    def __add__(self, other: "Integrals") -> "Integrals":
-        return Integrals(self.cells + other.cells, self.doubt + other.doubt)
-
 
 @dataclass(frozen=True)
 class Accuracy:

@@ -25,7 +25,7 @@ from igaframe_plugins.estimators.network import network_constants
 
 
 class Hypotheses(Premises):
-    """`entities` are the Dirichlet faces, edges and vertices; `homogeneous` if their data are 0."""
+    """`entities` are the Dirichlet faces, edges and vertices."""
 
     data: Resolution
 
@@ -34,10 +34,7 @@ class Hypotheses(Premises):
         sample, network = partial(_diffusion, problem), partial(network_constants, data)
         constants = prove_constants(data, sample, network)
         self.entities = dirichlet_entities(data)
-        self.homogeneous = all(
-            problem.conditions[side].values[0].constant == 0 for side in data.dirichlet_sides
-        )
-        jump = Jump(0.0, None) if self.homogeneous else largest_jump(data, self.entities)
+        jump = Jump(0.0, None) if data.homogeneous else largest_jump(data, self.entities)
         super().__init__(data, constants, jump, floating_parts(problem))
         if data.ungraded:
             self.caveats += (

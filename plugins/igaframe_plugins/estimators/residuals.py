@@ -106,7 +106,7 @@ def majorise(
 def meets_dirichlet_data(given: Hypotheses, v: Spline) -> bool:
     """Whether the data are zero and so is the trace of `v`, exactly."""
     on_sides = v.space.dofs_on(given.data.dirichlet_sides)
-    return given.homogeneous and not v.coefficients[on_sides].any()
+    return given.data.homogeneous and not v.coefficients[on_sides].any()
 
 
 def _boundary_term(

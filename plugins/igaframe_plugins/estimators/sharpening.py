@@ -33,7 +33,7 @@ class _Sharpening:
         self.context, self.given, self.target = context, Hypotheses.of(context), target
         self.start, self.largest_share = spaces, (target**2 - 1) ** 0.5
         self.key = f"reference {spaces.flux} {spaces.degree} {spaces.spare} {target}"
-        guess = self.largest_share / (1 if self.given.homogeneous else 2)
+        guess = self.largest_share / (1 if self.given.data.homogeneous else 2)
         share, gain, raised = context.state.get(f"{self.key} steering", np.array([guess, 2, 0]))
         self.share, self.gain = float(share), float(gain)
         self.reference: Reference = context.memory.get(self.key) or self._solve(

@@ -129,6 +129,13 @@ def test_the_peak_of_one_over_det_beside_a_short_side_is_integrated(slope):
     assert result.guaranteed and result.lower <= np.sqrt(energy) <= result.upper
 
 
+@pytest.mark.parametrize(("edge", "sampled"), [(0, True), (0.1, False)])
+def test_a_jacobian_that_is_only_sampled_is_declared(edge, sampled):
+    result = iga.solve(iga.Problem(nearly_a_triangle(edge), source=1), max_steps=1)
+    assert result.guaranteed
+    assert any("patch 0" in text and "sampled" in text for text in result.assumptions) == sampled
+
+
 def test_a_side_too_short_to_resolve_withdraws_the_guarantee(monkeypatch):
     monkeypatch.setattr("igaframe.integration.resolution.MOST_CELLS", 100)
     problem = iga.Problem(nearly_a_triangle(1e-4), source=1)

@@ -42,6 +42,17 @@ class Hypotheses(Premises):
                 "cannot be trusted. Collapse that side exactly, or parametrise it more evenly.",
             )
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        sampled = np.flatnonzero(self.problem.domain.degenerate)
+        if self.hopeless or not len(sampled):
+            return super().assumptions
+        return (
+            *super().assumptions,
+            f"det J vanishes somewhere in patch {', '.join(map(str, sampled))}, so its variation "
+            "there is sampled, not enclosed. It is taken to have no narrow dip between samples.",
+        )
+
     @staticmethod
     def of(context: Context) -> "Hypotheses":
         if Hypotheses not in context.memory:

@@ -2,22 +2,23 @@
 
 from importlib.metadata import version
 
-from igaframe import forms, shapes
-from igaframe.basis import Basis, stiffness
-from igaframe.certification import certify
-from igaframe.comparison import compare
-from igaframe.context import Context
-from igaframe.elements import Certificate
+from igaframe._released import forms, shapes
 from igaframe.errors import InputError, PluginError
-from igaframe.field import Field
+from igaframe.fem.bounds import Certificate
 from igaframe.files import read_domain
 from igaframe.geometry import Domain, Patch
 from igaframe.hooks import hookimpl
 from igaframe.interfaces import Estimate, Estimator, Marker, NotConverged, Refiner, Solver, System
-from igaframe.loop import adapt, solve
+from igaframe.interfaces.basis import Basis, stiffness
+from igaframe.interfaces.context import Context
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import Step
 from igaframe.problem import Boundary, Problem
+from igaframe.records.results import Result
 from igaframe.registry import register, unregister
-from igaframe.results import Result, Step
+from igaframe.run.certify import certify
+from igaframe.run.compare import compare
+from igaframe.run.loop import adapt, solve
 from igaframe.storage import load
 
 __version__ = version("igaframe")

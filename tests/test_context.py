@@ -9,7 +9,7 @@ from skfem import Functional
 from skfem.helpers import dd, div, dot, grad, mul, trace
 
 import igaframe as iga
-from igaframe.context import resolve
+from igaframe.interfaces.context import resolve
 from igaframe_plugins import NURBS, THB
 
 

@@ -6,8 +6,8 @@ from skfem import Functional
 from skfem.models.poisson import laplace
 
 import igaframe as iga
-from igaframe.forms import FormProblem
-from igaframe.quantities import boundary_flux, integral
+from igaframe.fem.forms import FormProblem
+from igaframe.records.integrals import boundary_flux, integral
 from igaframe_plugins import NURBS
 
 

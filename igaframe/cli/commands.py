@@ -12,17 +12,17 @@ import click
 from igaframe import registry
 from igaframe.cli.guard import NOT_CERTIFIED, guarded
 from igaframe.cli.listings import domain_lines, plugin_lines, result_lines
+from igaframe.cli.starter import STARTER
 from igaframe.errors import InputError
 from igaframe.files import read_domain, read_problem
 from igaframe.files.access import NotGeometry
 from igaframe.geometry import Domain
 from igaframe.geometry.summary import summarise
-from igaframe.loop import Run
 from igaframe.output.export import write_whole
 from igaframe.output.report import as_json
-from igaframe.stages import SettingError
-from igaframe.starter import STARTER
-from igaframe.stopping import Stop
+from igaframe.records.stages import SettingError
+from igaframe.run.loop import Run
+from igaframe.run.stopping import Stop
 
 _CRITERIA = ("tol", "rtol", "max_steps", "max_dofs")
 _json = click.option("--json", "json", is_flag=True, help="Print only JSON on standard output.")

@@ -5,8 +5,8 @@ from typing import Any
 
 from igaframe.errors import place
 from igaframe.output.wording import number, remarks, verdict
+from igaframe.records.results import Result
 from igaframe.registry import Catalogue
-from igaframe.results import Result
 
 
 def result_lines(result: Result) -> Iterator[str]:

@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from igaframe import shapes
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.content import UNDECODED, Content
 from igaframe.files.format import ProblemFile
 from igaframe.files.schema import DomainTable, validate
-from igaframe.geometry import Domain, Patch
+from igaframe.geometry import Domain, Patch, shapes
 from igaframe.problem import Problem
 
 MAX_CHARACTERS = 2**20

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration.batch import Batch
-from igaframe.integration.resolution import Resolution
 from igaframe.integration.sampling import gauss
 from igaframe.integration.walk import walk
 from igaframe.splines import Boxes, Mesh, Region
@@ -23,7 +23,7 @@ class Integrals:
     """`m` integrals: `cells` (m, owners) holds the owners' shares, `doubt` (m,) their error."""
 
     cells: Array
-    doubt: Array
+    quadrature_error: Array
 
     @property
     def total(self) -> Array:
@@ -44,7 +44,7 @@ class Accuracy:
     atol: float = 0.0
     few: int | None = None
     coarse: tuple[Mesh, ...] = ()
-    data: Resolution | None = None
+    data: Any = None
 
 
 @dataclass(frozen=True)

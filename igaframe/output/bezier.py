@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.field import Field
 from igaframe.geometry import bernstein
 from igaframe.geometry.knots import bezier_matrices
 from igaframe.geometry.pieces import bezier_nets
 from igaframe.integration import Batch, kernels
+from igaframe.interfaces.field import Field
 
 
 def exact_degrees(field: Field, patch: int) -> Array:

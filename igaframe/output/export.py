@@ -7,10 +7,11 @@ from pathlib import Path
 
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.atomic import replacing
+from igaframe.interfaces.step import Step
 from igaframe.output.page import page
 from igaframe.output.report import as_json, history_csv, report
 from igaframe.output.vtk import SAMPLED_FORMATS, write_collection, write_step
-from igaframe.results import Result, Step
+from igaframe.records.results import Result
 from igaframe.storage.archive import as_path
 
 EXTENSIONS = (".json", ".csv", ".html", ".pvd", ".igaframe", ".vtu", *SAMPLED_FORMATS)

@@ -6,13 +6,14 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from igaframe.basis import Basis
 from igaframe.errors import InputError
 from igaframe.files.atomic import DRAFT, replacing
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.step import Step
 from igaframe.output.export import draw, export, write_history, write_whole
 from igaframe.output.page import page
 from igaframe.problem import Problem
-from igaframe.results import Result, Step
+from igaframe.records.results import Result
 from igaframe.storage.archive import as_path
 from igaframe.storage.results import NAME, load
 

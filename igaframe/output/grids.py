@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.field import Field
-from igaframe.forms import FormProblem
+from igaframe.discretisation import Coefficients
+from igaframe.fem.forms import FormProblem
 from igaframe.geometry import bernstein
-from igaframe.integration import Batch, Data, walk
+from igaframe.integration import Batch, walk
 from igaframe.integration.sampling import gauss
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import Step
 from igaframe.output.bezier import Nets, exact_degrees, vtk_order
 from igaframe.problem import Problem
-from igaframe.results import Step
 
 SAMPLED_CELLS = 20_000  # a coarser mesh is sampled more finely than its degree asks
 MOST_PARTS = 8
@@ -105,7 +106,7 @@ def _derived(problem: Problem, batch: Batch, values: Array, gradient: Array) -> 
     if isinstance(problem, FormProblem):  # its forms do not say what the flux is
         derived = {"gradient": gradient}
     else:
-        derived = {"flux": Data(problem, batch).flux(gradient)}
+        derived = {"flux": Coefficients(problem, batch).flux(gradient)}
     exact = problem.materials[batch.patch].exact
     if problem.has_exact and exact is not None:
         derived["error"] = exact(batch.x) - values

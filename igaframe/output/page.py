@@ -8,7 +8,7 @@ from typing import Any
 
 from igaframe.output.report import report
 from igaframe.output.wording import interval, number, remarks, row, verdict
-from igaframe.results import Result
+from igaframe.records.results import Result
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

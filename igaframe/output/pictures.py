@@ -8,7 +8,7 @@ from igaframe.errors import InputError, unknown_name, whole_number
 from igaframe.files.atomic import replacing
 from igaframe.geometry import Domain
 from igaframe.output.rendering import CannotRender
-from igaframe.results import Result
+from igaframe.records.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ from typing import Any, TextIO
 from numba.core import event
 
 from igaframe.errors import InputError
+from igaframe.interfaces.step import Step
 from igaframe.output.wording import printable, row
-from igaframe.results import Step
 
 COMPILING = "Compiling a kernel, which later runs reuse."
 COMPILING_MANY = "Compiling more kernels. This takes a while, but only once."

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from igaframe.basis import Basis
 from igaframe.geometry import Domain
 from igaframe.geometry.summary import summarise
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.step import Step
 from igaframe.output.wording import printable, verdict, warnings_of
-from igaframe.results import Result, Step
-from igaframe.stages import Stage
+from igaframe.records.results import Result
+from igaframe.records.stages import Stage
 
 FORMAT = 1
 _NUMBERS = ("dofs", "cells", "levels", "lower", "upper", "error", "energy_norm", "guaranteed")

@@ -10,9 +10,9 @@ import numpy as np
 
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.atomic import replacing
+from igaframe.interfaces.step import Step
 from igaframe.output.grids import bezier_grid, linear_grid
 from igaframe.problem import Problem
-from igaframe.results import Step
 
 if TYPE_CHECKING:
     import meshio

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
-from igaframe.results import Result, Step
+from igaframe.interfaces.step import Step
+from igaframe.records.results import Result
 
 
 def number(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:

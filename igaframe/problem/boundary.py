@@ -8,11 +8,12 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
+from igaframe.formulas import calculus
+from igaframe.formulas.evaluation import Reading
+from igaframe.formulas.function import Function
+from igaframe.formulas.graph import ZERO
 from igaframe.geometry import Domain, Side
-from igaframe.meshes import MeshDomain
-from igaframe.problem import calculus
-from igaframe.problem.function import Function
-from igaframe.problem.graph import ZERO
+from igaframe.geometry.simplicial import MeshDomain
 from igaframe.problem.material import (
     Material,
     check_not_negative,
@@ -74,15 +75,15 @@ class Condition:
     values: tuple[Function, ...]  # a scalar, and then either nothing or the d parts of a vector
     alpha: Function
 
-    def value(self, x: Array, normal: Array | None = None) -> Array:
+    def value(self, x: Array, normal: Array | None = None, reading: Reading | None = None) -> Array:
         """The data (...) at the points x (d, ...), with outward unit normals (d, ...)."""
         scalar, *vector = self.values
         if not vector:
-            return scalar(x)
+            return scalar(x, reading)
         if normal is None:
             raise ValueError("These boundary data are a vector, so they need the normal.")
         with np.errstate(all="ignore"):
-            return scalar(x) + sum(part(x) * n for part, n in zip(vector, normal))
+            return scalar(x, reading) + sum(part(x, reading) * n for part, n in zip(vector, normal))
 
 
 def assign_sides(domain: Domain, boundaries: Sequence[Boundary]) -> dict[Side, int]:

@@ -11,13 +11,14 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import place
+from igaframe.formulas import calculus
+from igaframe.formulas.evaluation import Program
+from igaframe.formulas.function import Function
+from igaframe.formulas.graph import Node, ordered
 from igaframe.geometry import Domain, Side
-from igaframe.meshes import MeshDomain
-from igaframe.problem import calculus, sampling
+from igaframe.geometry.simplicial import MeshDomain
+from igaframe.problem import sampling
 from igaframe.problem.boundary import Condition, describe
-from igaframe.problem.evaluation import Program
-from igaframe.problem.function import Function
-from igaframe.problem.graph import Node, ordered
 from igaframe.problem.material import Material
 
 _TOLERANCE = 1e-6  # relative to the terms of an equation

@@ -8,9 +8,10 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.problem.enclosure import Enclosure
-from igaframe.problem.function import Function, call_user
-from igaframe.problem.graph import ZERO, Node
+from igaframe.formulas.enclosure import Enclosure
+from igaframe.formulas.evaluation import Reading
+from igaframe.formulas.function import Function, call_user
+from igaframe.formulas.graph import ZERO, Node
 
 _EPS = np.finfo(float).eps
 _ASYMMETRY = 1e-12  # relative; what rounding leaves in a product such as R D R^T
@@ -50,14 +51,14 @@ class Diffusion:
     def __repr__(self) -> str:
         return f"Diffusion({', '.join(entry.text for entry in self.entries)})"
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array, reading: Reading | None = None) -> Array:
         """The values at x (d, ...): shape (...) if isotropic, else (d, d, ...)."""
         if self.isotropic:
-            return self.entries[0](x)
+            return self.entries[0](x, reading)
         if self._matrix_callable is not None:
             values = call_user(self._matrix_callable, np.asarray(x, float), self.name)
             return values[np.triu_indices(self.dim)][self._layout]
-        return self._matrix([entry(x) for entry in self.entries])
+        return self._matrix([entry(x, reading) for entry in self.entries])
 
     @cached_property
     def constant(self) -> float | Array | None:

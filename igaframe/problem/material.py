@@ -9,10 +9,10 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.problem import calculus
+from igaframe.formulas import calculus
+from igaframe.formulas.function import Function
+from igaframe.formulas.graph import ZERO, Node
 from igaframe.problem.diffusion import Diffusion
-from igaframe.problem.function import Function
-from igaframe.problem.graph import ZERO, Node
 
 _ROUNDING = 1e-14  # relative; a formula that is zero on a region may evaluate to just below
 
@@ -25,6 +25,21 @@ class Material:
     reaction: Function
     source: Function
     exact: Function | None
+
+    @property
+    def stiffness(self) -> Diffusion:
+        """The leading coefficient, which must be positive definite."""
+        return self.diffusion
+
+    @property
+    def coefficients(self) -> tuple[Function, ...]:
+        """The other data that multiply the solution."""
+        return (self.reaction,)
+
+    @property
+    def loads(self) -> tuple[Function, ...]:
+        """The data of the right-hand side."""
+        return (self.source,)
 
 
 def read_material(given: Mapping[str, Any], points: Array, length: float, where: str) -> Material:

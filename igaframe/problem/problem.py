@@ -8,11 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from igaframe.errors import InputError, real_number, unknown_name, whole_number
+from igaframe.formulas.function import Function
 from igaframe.geometry import Domain, Side
-from igaframe.meshes import MeshDomain, is_mesh
+from igaframe.geometry.simplicial import MeshDomain, is_mesh
 from igaframe.problem.boundary import Boundary, Condition, assign_sides, read_condition
 from igaframe.problem.consistency import exact_solution_caveats
-from igaframe.problem.function import Function
 from igaframe.problem.material import Material, read_material
 from igaframe.problem.sampling import patch_points, side_points
 

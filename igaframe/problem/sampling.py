@@ -4,7 +4,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.geometry import Domain, Side
-from igaframe.meshes import MeshDomain
+from igaframe.geometry.simplicial import MeshDomain
 
 
 def grid(dim: int, n_patches: int) -> Array:

@@ -6,9 +6,9 @@ from math import prod
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.basis import MOST_CELLS
 from igaframe.geometry import Domain
 from igaframe.integration.maps import base_grid, shared_per_direction
+from igaframe.interfaces.basis import MOST_CELLS
 from igaframe.splines import Grid, Mesh
 from igaframe.storage.archive import Archive
 

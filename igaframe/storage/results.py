@@ -9,17 +9,18 @@ import numpy as np
 
 from igaframe import registry
 from igaframe.arrays import Array
-from igaframe.basis import MOST_DEGREE, Basis
 from igaframe.errors import InputError
-from igaframe.field import Field
 from igaframe.geometry import Domain
 from igaframe.integration.maps import shared_per_direction
 from igaframe.interfaces import Estimate
+from igaframe.interfaces.basis import MOST_DEGREE, Basis
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import Step
 from igaframe.output.report import plain, versions
 from igaframe.problem import Problem
+from igaframe.records.results import Result
+from igaframe.records.stages import Stage, make_stage
 from igaframe.registry import Origin
-from igaframe.results import Result, Step
-from igaframe.stages import Stage, make_stage
 from igaframe.storage.archive import Archive, as_path, read_archive, write_archive
 from igaframe.storage.meshes import mesh_arrays, read_mesh
 from igaframe.storage.problems import describe_problem, rebuild_problem, require_same_problem

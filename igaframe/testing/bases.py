@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from igaframe import shapes
-from igaframe.basis import Basis
-from igaframe.context import Context, resolve
-from igaframe.field import Field
-from igaframe.forms import CellBasis
+from igaframe.fem.forms import CellBasis
+from igaframe.geometry import shapes
 from igaframe.interfaces import Refiner
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.context import Context, resolve
+from igaframe.interfaces.field import Field
 from igaframe.problem import Problem
 from igaframe.testing.subject import Subject, towards_corner
 

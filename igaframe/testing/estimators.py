@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from igaframe import registry, shapes
-from igaframe.context import Context, resolve
+from igaframe import registry
+from igaframe.bounds.verdict import judge
+from igaframe.discretisation.galerkin import solve_galerkin
 from igaframe.errors import PluginError
-from igaframe.field import Field
-from igaframe.galerkin import solve_galerkin
+from igaframe.geometry import shapes
 from igaframe.interfaces import Estimator
+from igaframe.interfaces.context import Context, resolve
+from igaframe.interfaces.field import Field
 from igaframe.problem import Boundary, Problem
 from igaframe.testing.subject import Subject, graded
-from igaframe.verdict import judge
 
 SLACK = 1e-4  # the true error is itself known only by quadrature
 

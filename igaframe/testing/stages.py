@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from igaframe import shapes
 from igaframe.arrays import Array
-from igaframe.context import resolve
+from igaframe.discretisation.galerkin import solve_galerkin
 from igaframe.errors import InputError
 from igaframe.files import Content, Format
-from igaframe.galerkin import solve_galerkin
-from igaframe.geometry import Domain
+from igaframe.geometry import Domain, shapes
 from igaframe.interfaces import Marker, Solver, System
+from igaframe.interfaces.context import resolve
 from igaframe.problem import Problem
 from igaframe.testing.subject import Subject, graded
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from igaframe import registry
-from igaframe.basis import Basis
+from igaframe.bounds.verdict import label
 from igaframe.geometry import Domain
-from igaframe.verdict import label
+from igaframe.interfaces.basis import Basis
 
 
 class Subject:

@@ -10,9 +10,9 @@ from true_errors import Manufactured, formula, sample
 
 import igaframe as iga
 from igaframe import shapes
-from igaframe.context import resolve
+from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.interfaces.context import resolve
 from igaframe_plugins import THB
-from igaframe_plugins.estimators.hypotheses import Hypotheses
 from support import ring
 
 PI, SIDES = np.pi, ["left", "right", "bottom", "top"]
@@ -23,7 +23,7 @@ SLACK_DEGENERATE = 20
 
 def proved(known):
     problem = known.problem()
-    constants = Hypotheses(resolve(problem, THB(problem.domain))).constants
+    constants = SplineHypotheses(resolve(problem, THB(problem.domain))).constants
     assert constants.caveats == ()
     return constants
 

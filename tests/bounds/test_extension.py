@@ -7,13 +7,13 @@ from true_errors import Manufactured
 
 import igaframe as iga
 from igaframe import shapes
-from igaframe.context import resolve
+from igaframe.bounds.splines.entities import dirichlet_entities
+from igaframe.bounds.splines.extension import Extension
 from igaframe.integration import Accuracy, Batch
 from igaframe.integration.sampling import gauss, rules_for
+from igaframe.interfaces.context import resolve
 from igaframe.splines import Boxes
 from igaframe_plugins import THB
-from igaframe_plugins.estimators.entities import dirichlet_entities
-from igaframe_plugins.estimators.extension import Extension
 from support import random_field, star
 
 DATA = "sin(2*x+y)"
@@ -138,8 +138,8 @@ def test_crowded_zones_are_bounded_from_above(shape, monkeypatch):
         basis = basis.refine_box([0, 0], [2.0**-level] * 2)
     problem, field = iga.Problem(domain, exact=DATA), random_field(basis)
     computed = energy(extension_of(problem, field))
-    monkeypatch.setattr("igaframe_plugins.estimators.layers.FEW", 0)
-    monkeypatch.setattr("igaframe_plugins.estimators.layers.CROWD", 0)
+    monkeypatch.setattr("igaframe.bounds.splines.layers.FEW", 0)
+    monkeypatch.setattr("igaframe.bounds.splines.layers.CROWD", 0)
     assert computed * (1 - 1e-5) <= energy(extension_of(problem, field)) <= 9 * computed
     result = iga.certify(problem, field)
     assert result.guaranteed and result.lower <= result.error <= result.upper <= 1.1 * result.lower

@@ -137,6 +137,6 @@ def test_a_jacobian_that_is_only_sampled_is_declared(edge, sampled):
 
 
 def test_a_side_too_short_to_resolve_withdraws_the_guarantee(monkeypatch):
-    monkeypatch.setattr("igaframe.integration.resolution.MOST_CELLS", 100)
+    monkeypatch.setattr("igaframe.discretisation.spline_data_mesh.MOST_CELLS", 100)
     problem = iga.Problem(nearly_a_triangle(1e-4), source=1)
     assert withdrawn(iga.solve(problem, estimators=[{"lag": 0}], max_steps=1), "Jacobian")

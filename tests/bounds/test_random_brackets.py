@@ -9,9 +9,10 @@ from true_errors import Manufactured
 
 import igaframe as iga
 from igaframe import shapes
+from igaframe.bounds.splines import comparison, hypotheses
+from igaframe.bounds.splines import majorisation as residuals
 from igaframe.integration import Integrals, walk
 from igaframe_plugins import THB
-from igaframe_plugins.estimators import comparison, hypotheses, residuals
 
 SEEDS = range(33)
 

@@ -11,7 +11,7 @@ from skfem.models.poisson import laplace, unit_load
 
 import igaframe as iga
 from element_cases import ELEMENTS, Case, dimension, function, random_case, unit_basis
-from igaframe.elements import bounds
+from igaframe.fem.bounds import two_sided as bounds
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "certify_scikit_fem.py"
 L_SHAPE_ENERGY = 0.2140758036  # of the solution for f = 1, on three unit squares
@@ -152,5 +152,5 @@ def test_materials_on_subdomains():
 def test_multigrid_gives_the_same_bounds(monkeypatch):
     case, u = random_case(4)
     direct = certified(case, u)
-    monkeypatch.setattr("igaframe.elements.algebra.FACTORABLE", {3: 0})
+    monkeypatch.setattr("igaframe.fem.bounds.algebra.FACTORABLE", {3: 0})
     assert certified(case, u).upper == pytest.approx(direct.upper, rel=1e-5)

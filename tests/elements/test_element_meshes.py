@@ -8,8 +8,8 @@ import skfem
 import igaframe as iga
 from element_cases import Case, unit_basis
 from igaframe.geometry import Side
-from igaframe.meshes import MeshDomain
-from igaframe.meshes.triangulation import INTERIOR
+from igaframe.geometry.simplicial import MeshDomain
+from igaframe.geometry.simplicial.triangulation import INTERIOR
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 

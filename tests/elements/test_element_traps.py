@@ -31,7 +31,7 @@ def test_energy_beside_a_short_edge_is_found():
 
 
 def test_quadrilateral_that_cannot_be_resolved_gets_no_guarantee(monkeypatch):
-    monkeypatch.setattr("igaframe.elements.resolution.MOST_ADDED", {2: 200})
+    monkeypatch.setattr("igaframe.fem.bounds.data_mesh.MOST_ADDED", {2: 200})
     found = on_one_quadrilateral([(0, 0), (1, 0), (0.500001, 0.500001), (0, 1)], [0, 0, 1, 0])
     assert any("close to a triangle" in caveat for caveat in found.caveats)
 

@@ -5,7 +5,7 @@ from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
 
 import igaframe as iga
-from igaframe.forms import FormProblem
+from igaframe.fem.forms import FormProblem
 from igaframe_plugins import THB, Majorant
 
 

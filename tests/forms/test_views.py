@@ -9,7 +9,7 @@ from skfem.models import laplace, linear_elasticity, mass, unit_load
 
 import igaframe as iga
 from igaframe import shapes
-from igaframe.forms import CellBasis, FacetBasis
+from igaframe.fem.forms import CellBasis, FacetBasis
 from igaframe.integration import Form, assemble
 from igaframe_plugins import NURBS, THB, BSpline
 

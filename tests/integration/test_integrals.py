@@ -16,7 +16,7 @@ def checked(function, rtol):
     found = integrate_checked(
         SQUARE, THB(SQUARE, 1, 2).mesh.region(), integrand, (1, 4), Accuracy(4, rtol)
     )
-    return found.total[0], found.doubt[0]
+    return found.total[0], found.quadrature_error[0]
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-6])

@@ -9,7 +9,7 @@ from skfem.models.poisson import laplace
 from vtkmodules.vtkCommonCore import reference
 
 import igaframe as iga
-from igaframe.forms import FormProblem
+from igaframe.fem.forms import FormProblem
 from igaframe.output import vtk
 from igaframe_plugins import NURBS, THB, BSpline
 

@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 from igaframe.errors import InputError
-from igaframe.problem import Function
+from igaframe.formulas import Function
 
 UNARY = [
     "exp",

@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 from igaframe.errors import InputError
-from igaframe.problem import Function
+from igaframe.formulas import Function
 
 X, Y = 0.3, 0.7
 POINT = np.array([X, Y])

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from igaframe.arrays import Array
 from igaframe.output.drawing.canvas import INK, TEXT, Picture, canvas, shortened
-from igaframe.results import Result
+from igaframe.records.results import Result
 
 BLUE, ORANGE, GREY = "#1f66ad", "#d9541e", "#7a8088"
 OTHERS = ("#3d8f5a", "#8a5bb0", "#a8802a")

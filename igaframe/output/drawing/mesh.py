@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
 from igaframe.geometry import Domain, Patch
+from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, scene
 from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened
 from igaframe.output.drawing.tiles import (
@@ -23,7 +24,6 @@ from igaframe.output.drawing.tiles import (
     sheets_on,
     thinned,
 )
-from igaframe.results import Step
 from igaframe.splines import Region
 
 DECADES = 6  # of indicators that are told apart

@@ -12,12 +12,12 @@ from matplotlib.tri import Triangulation
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.field import Field
 from igaframe.geometry import Domain
 from igaframe.geometry.bernstein import tensor_grid
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, scene
 from igaframe.output.drawing.canvas import INK, Picture, canvas, plane
-from igaframe.results import Step
 
 SAMPLES = {2: 90_000, 3: 200_000}
 COLORS = "viridis"

@@ -8,7 +8,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.geometry import Patch, Side
 from igaframe.geometry.bernstein import tensor_grid
-from igaframe.results import Step
+from igaframe.interfaces.step import Step
 from igaframe.splines import Boxes, Region
 
 MOST_TILES = 60_000

@@ -3,14 +3,14 @@
 import numpy as np
 
 from igaframe import Context, Estimate
+from igaframe.bounds.hypotheses import MARGIN, NOISE, TARGET, as_estimate
+from igaframe.bounds.splines.flux import FluxSystem
+from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.majorisation import majorise
+from igaframe.bounds.splines.sharpening import sharp
+from igaframe.bounds.splines.two_sided import FIXED_QUADRATURE, expected_error
 from igaframe.errors import whole_number
-from igaframe.theory.premises import MARGIN, NOISE, TARGET, as_estimate
-from igaframe_plugins.estimators.bounds import FIXED_QUADRATURE, expected_error
-from igaframe_plugins.estimators.flux import FluxSystem
-from igaframe_plugins.estimators.hypotheses import Hypotheses
 from igaframe_plugins.estimators.options import FunctionalBound
-from igaframe_plugins.estimators.residuals import majorise
-from igaframe_plugins.estimators.sharpening import sharp
 
 BETA_RANGE = 1e-5, 1e3
 ROUGH_QUADRATURE = 1e-2  # enough to update beta; the bound is then wider, and still holds
@@ -35,8 +35,8 @@ class Majorant(FunctionalBound):
         self.iterations = whole_number("iterations", iterations, 1, 100)
 
     def estimate(self, context: Context) -> Estimate:
-        given = Hypotheses.of(context)
-        if given.hopeless:
+        given = SplineHypotheses.of(context)
+        if given.ill_posed:
             return as_estimate(given, "upper", np.inf)
         if self.lag is not None:
             return self._by_alternation(context, given, self.lag)
@@ -47,7 +47,7 @@ class Majorant(FunctionalBound):
             given,
             "upper",
             bounds.upper,
-            doubtful=bounds.doubt > 0.2 * bounds.upper + NOISE * bounds.rounding,
+            doubtful=bounds.quadrature_error > 0.2 * bounds.upper + NOISE * bounds.rounding,
             indicators=bounds.indicators(context.basis.mesh),
             floor=error.bound if bounds.exhausted else bounds.rounding + hidden,
             of_zero=not context.solution.coefficients.any(),
@@ -63,7 +63,7 @@ class Majorant(FunctionalBound):
             degree=bounds.reference.spaces.flux_degree,
         )
 
-    def _by_alternation(self, context: Context, given: Hypotheses, lag: int) -> Estimate:
+    def _by_alternation(self, context: Context, given: SplineHypotheses, lag: int) -> Estimate:
         v, space = context.solution.spline, self.spaces(context).of_flux(context.mesh(lag))
         given.resolve_to(expected_error(context))
         constants, beta, y, iterates = given.constants, 1.0, None, []
@@ -81,7 +81,7 @@ class Majorant(FunctionalBound):
             given,
             "upper",
             best.bound * (1 + MARGIN),
-            doubtful=best.doubt > 0.2 * best.bound + NOISE * best.rounding,
+            doubtful=best.quadrature_error > 0.2 * best.bound + NOISE * best.rounding,
             indicators=best.indicators,
             floor=best.rounding,
             of_zero=not v.coefficients.any(),

@@ -1,11 +1,11 @@
 """The guaranteed lower bound."""
 
 from igaframe import Context, Estimate
-from igaframe.theory.premises import TARGET, as_estimate
-from igaframe_plugins.estimators.bounds import on_fixed_mesh
-from igaframe_plugins.estimators.hypotheses import Hypotheses
+from igaframe.bounds.hypotheses import TARGET, as_estimate
+from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.sharpening import sharp
+from igaframe.bounds.splines.two_sided import on_fixed_mesh
 from igaframe_plugins.estimators.options import FunctionalBound
-from igaframe_plugins.estimators.sharpening import sharp
 
 
 class Minorant(FunctionalBound):
@@ -20,8 +20,8 @@ class Minorant(FunctionalBound):
         super().__init__("raviart-thomas", degree, lag, target)
 
     def estimate(self, context: Context) -> Estimate:
-        given, spaces = Hypotheses.of(context), self.spaces(context)
-        if given.hopeless:
+        given, spaces = SplineHypotheses.of(context), self.spaces(context)
+        if given.ill_posed:
             return as_estimate(given, "lower", 0.0)
         if self.lag is None:
             bounds = sharp(context, spaces, self.target)

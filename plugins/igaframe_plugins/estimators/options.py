@@ -1,9 +1,9 @@
 """The options that the majorant and the minorant have in common."""
 
 from igaframe import Context, Estimator, InputError
-from igaframe.basis import MOST_DEGREE
+from igaframe.bounds.splines.reference import FLUXES, Spaces
 from igaframe.errors import real_number, unknown_name, whole_number
-from igaframe_plugins.estimators.reference import FLUXES, Spaces
+from igaframe.interfaces.basis import MOST_DEGREE
 
 
 class FunctionalBound(Estimator):

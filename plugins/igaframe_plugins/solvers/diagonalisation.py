@@ -8,8 +8,9 @@ from scipy.linalg import eigh
 
 from igaframe import InputError, Solver, System
 from igaframe.arrays import Array
+from igaframe.discretisation import Coefficients
 from igaframe.errors import whole_number
-from igaframe.integration import Batch, Data
+from igaframe.integration import Batch
 from igaframe.integration.sampling import gauss
 from igaframe.splines import Boxes
 from igaframe.splines.blocks import Axis
@@ -92,7 +93,7 @@ def _separable_coefficients(system: System) -> tuple[list[Array], list[Array], f
     centres = (np.indices((SAMPLES,) * dim).reshape(dim, -1) + 0.5) / SAMPLES
     point = np.zeros(1), np.ones(1)
     batch = Batch(system.problem.domain, Boxes.at(0, centres), [point] * dim)
-    data = Data(system.problem, batch)
+    data = Coefficients(system.problem, batch)
     pulled_back = [batch.weighted_dot(batch.det, data.flux(row), row) for row in batch.inverse]
     logs = np.log(np.maximum(pulled_back, 1e-300)).reshape(dim, *(SAMPLES,) * dim)
 

@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from scipy import sparse
 
 from igaframe import InputError, Solver, System
+from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
-from igaframe_plugins.solvers.cholesky import Cholesky
 
 
 class Direct(Solver):

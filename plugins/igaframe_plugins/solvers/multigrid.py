@@ -12,10 +12,10 @@ from numba import njit
 from scipy import sparse
 
 from igaframe import Solver, System
+from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
 from igaframe.splines import Mesh, Space, prolongation
-from igaframe_plugins.solvers.cholesky import Cholesky
 from igaframe_plugins.solvers.krylov import conjugate_gradients
 
 COARSEST = {2: 6000, 3: 1500}  # unknowns that are cheaper to factorise than to coarsen

@@ -1,0 +1,1 @@
+"""Linear systems: what a solver is given, and the sparse Cholesky factorisation."""

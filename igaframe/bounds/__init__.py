@@ -1,0 +1,1 @@
+"""Inequalities, constants, hypotheses and the verdict, for splines and finite elements alike."""

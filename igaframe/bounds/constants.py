@@ -1,0 +1,185 @@
+"""The constants of the majorant, proved from above."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from igaframe.arrays import Array
+from igaframe.discretisation.data_mesh import DataMesh, Pieces
+from igaframe.errors import InputError, place
+from igaframe.formulas import Function
+
+MOST_BOXES = 20_000
+
+Sampler = Callable[[Pieces], Iterable[Array]]  # values of the diffusion, (q, n) or (d, d, q, n)
+Network = Callable[[Array], tuple[float, float]]  # both constants, from the ellipticity per patch
+Solver = Callable[[sparse.csr_array], Callable[[Array], Array]]
+
+
+@dataclass(frozen=True)
+class Constants:
+    """||w|| <= friedrichs |||w||| and ||w||_N <= trace |||w||| for w zero on the Dirichlet sides.
+
+    On a part of the domain where nothing fixes the additive constant, they hold for a suitable
+    choice of it. `ellipticity` is a lower bound on the diffusion's eigenvalues.
+    """
+
+    friedrichs: float
+    trace: float
+    ellipticity: float
+    caveats: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+
+
+def prove_constants(data: DataMesh, sample: Sampler, network: Network) -> Constants:
+    problem, given = data.problem, data.problem.constants
+    assumptions = [
+        f"The {name} constant {value:g} was supplied by the user and is not checked."
+        for name, value in given.items()
+    ]
+    ellipticity, caveats = _ellipticity(data, sample)
+    needs_trace = bool(data.natural_sides)
+    friedrichs, trace = _closed_form(data, ellipticity)
+    friedrichs, trace = given.get("friedrichs", friedrichs), given.get("trace", trace)
+    wanted = {"friedrichs", "trace"} if needs_trace else {"friedrichs"}
+    if wanted - set(given) and (needs_trace or ellipticity.max() > 4 * ellipticity.min()):
+        found = network(ellipticity)
+        friedrichs = given.get("friedrichs", min(friedrichs, found[0]))
+        trace = given.get("trace", min(trace, found[1]))
+    if not np.isfinite(friedrichs + trace):
+        caveats.append(
+            "The Friedrichs and trace constants could not be proved for these boundary conditions, "
+            "as happens where cells degenerate; rough guesses were used. Supply "
+            "them as constants 'friedrichs' and 'trace', or use a regular parametrisation."
+        )
+        extent = float(np.linalg.norm(np.ptp(problem.domain.bounds, axis=0)))
+        friedrichs = min(friedrichs, 2 * extent / np.sqrt(ellipticity.min()))
+        trace = min(trace, 2 * np.sqrt(extent / ellipticity.min()))
+    return Constants(
+        float(friedrichs),
+        float(trace),
+        float(ellipticity.min()),
+        tuple(caveats),
+        tuple(assumptions),
+    )
+
+
+def _closed_form(data: DataMesh, ellipticity: Array) -> tuple[float, float]:
+    """The constants that need no computation; infinite where there are none."""
+    problem, nu = data.problem, float(ellipticity.min())
+    sides = np.ptp(problem.domain.bounds, axis=0)
+    reaction = min(
+        least(data, problem.materials[b.patch].reaction, b).min() for b in data.region(None)
+    )
+    friedrichs = 1 / np.sqrt(reaction) if reaction > 0 else np.inf
+    if not data.natural_sides:
+        return min(friedrichs, 1 / (np.pi * np.sqrt(nu * (sides**-2.0).sum()))), 0.0
+    alpha = min(
+        least(data, problem.conditions[side].alpha, faces).min()
+        for side, faces in zip(data.natural_sides, data.region(data.natural_sides))
+    )
+    if alpha <= 0:
+        return friedrichs, np.inf
+    # From div(x w^2) about the box's centre: d ||w||^2 <= R ||w||_N^2 + 2 R ||w|| ||grad w||.
+    radius = float(np.linalg.norm(sides)) / 2 / problem.dim
+    return min(friedrichs, np.sqrt(2 * radius / alpha + 4 * radius**2 / nu)), 1 / np.sqrt(alpha)
+
+
+def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
+    """Per patch a lower bound on the diffusion's eigenvalues, and a caveat where it is a guess."""
+    problem = data.problem
+    caveats: list[str] = []
+    if stated := problem.constants.get("ellipticity"):
+        seen = min(_sampled_eigenvalue(sample(boxes)) for boxes in data.region(None))
+        if stated > seen * (1 + 1e-9):
+            raise InputError(
+                f"The constant 'ellipticity' is {stated:g}, but the diffusion has an eigenvalue of "
+                f"{seen:.6g} or less. Give a lower bound on its eigenvalues, or leave it out."
+            )
+        return np.full(len(problem.materials), stated), caveats
+    found = []
+    for boxes in data.region(None):
+        diffusion = problem.materials[boxes.patch].diffusion
+        sampled = _sampled_eigenvalue(sample(boxes))
+        if not all(entry.is_formula for entry in diffusion.entries):
+            caveats.append(
+                "The diffusion is a callable, so its smallest eigenvalue was only sampled. Give "
+                "it as a formula, or state the constant 'ellipticity'."
+            )
+            found.append(sampled)
+            continue
+        proved, where = _enclosed_eigenvalue(data, sample, boxes, sampled)
+        if not proved > 0:
+            caveats.append(
+                f"The diffusion could not be proved positive near {where}; it may vanish there. "
+                "If it does not, state a lower bound as the constant 'ellipticity'."
+            )
+        found.append(proved if proved > 0 else sampled)
+    return np.array(found), caveats
+
+
+def _sampled_eigenvalue(samples: Iterable[Array]) -> float:
+    def eigenvalues(values: Array) -> Array:
+        if values.ndim == 4:
+            values = np.linalg.eigvalsh(np.moveaxis(np.nan_to_num(values), (0, 1), (-2, -1)))
+        return values[values > 0].ravel()
+
+    positive = np.concatenate([eigenvalues(np.asarray(values)) for values in samples])
+    return float(max(positive.min(), 1e-8 * positive.max())) if len(positive) else 1.0
+
+
+def _enclosed_eigenvalue(
+    data: DataMesh, sample: Sampler, boxes: Pieces, sampled: float
+) -> tuple[float, str]:
+    """Bisect until the enclosure is within a factor two of the samples, or the effort is spent."""
+    problem = data.problem
+    diffusion = problem.materials[boxes.patch].diffusion
+    settled, scale = np.inf, np.abs(problem.domain.bounds).max(axis=0)
+    for remaining in reversed(range(40)):
+        low, high = data.bounding_boxes(boxes)
+        bounds = diffusion.smallest_eigenvalue(low, high, scale)
+        poor = ~(bounds >= sampled / 2)
+        if not remaining or not 0 < poor.sum() <= MOST_BOXES / 2**problem.dim:
+            break
+        settled = min(settled, bounds[~poor].min(initial=np.inf))
+        boxes = boxes[poor].halved()
+        sampled = min(sampled, _sampled_eigenvalue(sample(boxes)))
+    worst = np.argmin(bounds)
+    return float(np.minimum(settled, bounds[worst])), place((low + high)[:, worst] / 2)
+
+
+def least(data: DataMesh, function: Function, boxes: Pieces) -> Array:
+    """Per box a lower bound on a function that is at least 0; 0 itself for a callable."""
+    if function.constant is not None or not function.is_formula:
+        return np.full(len(boxes), function.constant or 0.0)
+    low, high = data.bounding_boxes(boxes)
+    scale = np.abs(data.problem.domain.bounds).max(axis=0)
+    return np.fmax(function.enclose(low, high, scale).low, 0.0)
+
+
+def _factorised(network: sparse.csr_array) -> Callable[[Array], Array]:
+    return splu(network.tocsc()).solve
+
+
+def largest_ratio(network: sparse.csr_array, mass: Array, solver: Solver = _factorised) -> float:
+    """A number no less than m.D m / m.L m for all m, by a few steps of inverse iteration.
+
+    The `network` L is an M-matrix, so any positive x gives such a number (Collatz and Wielandt),
+    however inexact the `solver`.
+    """
+    if not mass.any():
+        return 0.0
+    try:
+        solve = solver(network)
+    except RuntimeError:
+        return np.inf
+    x = np.ones(len(mass))
+    for _ in range(4):
+        load = mass * x
+        x = solve(load + 1e-3 * load.mean())  # positive everywhere, with room for rounding
+        x /= np.abs(x).max() or 1.0
+    image = network @ x - 1e-14 * (abs(network) @ np.abs(x))
+    return float((mass * x / image).max()) if (x > 0).all() and (image > 0).all() else np.inf

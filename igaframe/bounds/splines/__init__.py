@@ -1,0 +1,1 @@
+"""The bounds on spline patches: fluxes, the reference pair and the boundary extension."""

@@ -1,0 +1,143 @@
+"""Friedrichs and trace constants for any boundary conditions, from a resistor network.
+
+On each cell of a coarse conforming mesh, write w = m + (w - m) with m its mean in the parameters.
+
+- Poincare's inequality on the unit cube bounds w - m by the cell's energy.
+- The energy of w is at least that of the means in a network with one resistor per face.
+- The network's matrix L is an M-matrix. For any positive vector x, its smallest eigenvalue
+  against a diagonal mass D is at least min (L x)_i / (D x)_i (Collatz and Wielandt).
+
+The geometry enters through Bernstein enclosures of its Jacobian, so each step errs on the safe
+side. Cells in which det J comes close to zero are left to `pockets`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from igaframe.arrays import Array
+from igaframe.bounds.constants import largest_ratio, least
+from igaframe.bounds.splines.pockets import pocket_constants
+from igaframe.discretisation import SplineDataMesh, floating_parts
+from igaframe.integration.faces import Faces, interior_faces
+from igaframe.integration.maps import base_grid, coarsest_grid
+from igaframe.splines import Boxes, Mesh
+
+MOST_CELLS = 30_000
+
+
+class _Cells(NamedTuple):
+    """Bounds per cell, with the cell scaled to the unit cube.
+
+    The energy is at least the sum of `conductance` (d, n) times ||dw/dxi_k||^2. `volume` is the
+    largest det J, and `ground` the least reaction times det J. The areas (d, n) enclose the
+    surface element of the faces. Cells that are not `regular` have det J close to zero.
+    """
+
+    regular: Array
+    conductance: Array
+    volume: Array
+    ground: Array
+    area_low: Array
+    area_high: Array
+
+
+def network_constants(data: SplineDataMesh, ellipticity: Array) -> tuple[float, float]:
+    """The Friedrichs and the trace constant, given a lower bound on the diffusion per patch."""
+    domain = data.problem.domain
+    mesh = Mesh.of(coarsest_grid(domain, base_grid(domain)))
+    best = np.full(2, np.inf)
+    while True:
+        finer = mesh.split(mesh.cells)
+        if len(mesh) >= 16 * len(domain.patches) or len(finer) > MOST_CELLS:
+            found = np.array(_constants_on(data, mesh, ellipticity))
+            settled = np.isfinite(found).all() and (found >= 0.7 * best).all()
+            best = np.minimum(best, found)
+            if settled or len(finer) > (MOST_CELLS / 10 if best.max() < np.inf else MOST_CELLS):
+                return float(best[0]), float(best[1])
+        mesh = finer
+
+
+def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple[float, float]:
+    problem = data.problem
+    parts = [_cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
+    cells = _Cells(*(np.hstack(part) for part in zip(*parts)))
+    good = cells.regular
+    if not good.any() or not (cells.conductance[:, good] > 0).all():
+        return np.inf, np.inf
+    faces = list(interior_faces(mesh))
+    network, free = _network(data, mesh, cells, faces), good.copy()
+    weakest = np.where(good, cells.conductance.min(axis=0), np.inf)
+    for patches in floating_parts(problem):  # the constant is chosen to make one mean zero
+        free[np.argmax(np.where(good & np.isin(mesh.cells.patch, patches), weakest, 0))] = False
+    network = network[free][:, free]
+
+    def on_faces(area: Array) -> float:
+        # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
+        # coth(t) / t over the tangential frequencies t >= pi, and of the constant mode's 1 / 3.
+        return (
+            np.sqrt(largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
+        ) ** 2
+
+    inside = largest_ratio(network, cells.volume[free]) + (cells.volume / weakest).max() / np.pi**2
+    natural, rim = np.zeros((2, len(mesh)))
+    for side in data.natural_sides:
+        owners = mesh.side(*side).owner
+        natural[owners] += cells.area_high[side.direction, owners]
+    squares = np.array([inside, on_faces(natural)])
+    if not good.all():
+        for pair in faces:
+            for near, far in ((pair.inside, pair.outside), (pair.outside, pair.inside)):
+                owners = near.owner[~good[far.owner]]
+                rim[owners] += cells.area_high[(near.face or 0) // 2, owners]
+        squares += pocket_constants(data, mesh, ~good, faces, on_faces(rim), ellipticity.min())
+    friedrichs, trace = np.sqrt(squares) * (1 + 1e-9)
+    return friedrichs, trace
+
+
+def _network(
+    data: SplineDataMesh, mesh: Mesh, cells: _Cells, faces: list[Faces]
+) -> sparse.csr_array:
+    """A face's mean differs from its cell's across a resistance of 1 / (2 conductance)."""
+    inward, ground = 2 * cells.conductance * cells.regular, cells.ground.copy()
+    for side, condition in data.problem.conditions.items():
+        boxes, k = mesh.side(*side), side.direction
+        own = inward[k, boxes.owner]
+        if condition.kind != "dirichlet":
+            own = _in_series(
+                own, least(data, condition.alpha, boxes) * cells.area_low[k, boxes.owner]
+            )
+        ground[boxes.owner] += own
+    network = sparse.diags_array(ground).tocsr()
+    for pair in faces:
+        a, b, joint = pair.inside.owner, pair.outside.owner, pair.joint
+        series = _in_series(inward[joint.side // 2, a], inward[joint.other_side // 2, b])
+        entries = np.r_[series, series, -series, -series], (np.r_[a, b, a, b], np.r_[a, b, b, a])
+        network = network + sparse.csr_array(entries, shape=network.shape)
+    return network
+
+
+def _in_series(first: Array, second: Array) -> Array:
+    return first * second / np.maximum(first + second, np.finfo(float).tiny)
+
+
+def _cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: float) -> _Cells:
+    problem = data.problem
+    found = problem.domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
+    size = boxes.width.prod(axis=0)
+    det_low = np.maximum(np.maximum(found.det_low, -found.det_high), 0) * size
+    det_high = np.maximum(-found.det_low, found.det_high) * size
+    middle = (found.jacobian_high + found.jacobian_low) / 2 * boxes.width
+    radius = (found.jacobian_high - found.jacobian_low) / 2 * boxes.width
+    length = np.linalg.norm(np.abs(middle) + radius, axis=0)
+    # sum (J_k . g)^2 / length_k^2 <= ||J / length||^2 |g|^2, and that norm is at most sqrt(d).
+    spectral = np.linalg.norm(np.moveaxis(middle / length, -1, 0), 2, axis=(1, 2))
+    stretch = np.minimum(
+        (spectral + np.linalg.norm(radius / length, axis=(0, 1))) ** 2, problem.dim
+    )
+    reaction = least(data, problem.materials[boxes.patch].reaction, boxes)
+    conductance = nu * det_low / (stretch * length**2)
+    regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.patch])
+    areas = det_low / length, length.prod(axis=0) / length
+    return _Cells(regular, conductance, det_high, reaction * det_low, *areas)

@@ -1,5 +1,0 @@
-"""Guaranteed bounds on the error of a scikit-fem solution."""
-
-from igaframe.elements.certificate import Certificate, certify_elements
-
-__all__ = ["Certificate", "certify_elements"]

@@ -1,0 +1,1 @@
+"""scikit-fem in both directions: its forms on splines, and bounds for its solutions."""

@@ -1,6 +1,0 @@
-"""scikit-fem forms on spline bases, and problems that are stated by such forms."""
-
-from igaframe.forms.problem import FormProblem
-from igaframe.forms.views import CellBasis, FacetBasis
-
-__all__ = ["CellBasis", "FacetBasis", "FormProblem"]

@@ -1,0 +1,136 @@
+"""A function on a domain, given by its coefficients in a basis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from igaframe.arrays import Array
+from igaframe.errors import InputError, place, unknown_name, whole_number
+from igaframe.geometry.inverse import locate
+from igaframe.integration import Batch, walk
+from igaframe.interfaces.basis import Basis
+from igaframe.splines import Boxes, Spline, prolongation
+
+Outside = Literal["raise", "nan"]
+
+POINTS_PER_SEARCH = 100_000
+KEEP_OFF = 1e-6  # of a cell's width: how far from a singular point of the map a gradient is taken
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The sum of `coefficients` (dofs,) times the basis functions. They are not point values."""
+
+    basis: Basis
+    coefficients: Array
+
+    def __post_init__(self) -> None:
+        coefficients = np.array(self.coefficients, dtype=float)
+        if coefficients.shape != (self.basis.dofs,) or not np.isfinite(coefficients).all():
+            raise InputError(
+                f"The basis needs {self.basis.dofs} finite coefficients, but got shape "
+                f"{coefficients.shape} with {np.sum(~np.isfinite(coefficients))} not finite."
+            )
+        coefficients.flags.writeable = False
+        object.__setattr__(self, "coefficients", coefficients)
+
+    def __repr__(self) -> str:
+        return f"<Field in {self.basis!r}>"
+
+    def __call__(self, x: Any, *, outside: Outside = "raise") -> Array:
+        """The values (...) at the physical points `x` (d, ...).
+
+        A point outside the domain raises an `InputError`, or gives NaN with `outside="nan"`.
+        """
+        return self._at_points(x, outside)[0]
+
+    def gradient(self, x: Any, *, outside: Outside = "raise") -> Array:
+        """The gradients (d, ...) at the physical points `x`; from either side where they jump."""
+        return self._at_points(x, outside)[1:]
+
+    def at_parameters(self, parameters: Any, patch: int = 0) -> Array:
+        """The values (...) at `parameters` (d, ...) of a patch, in its own knot intervals."""
+        domain = self.basis.domain
+        patch = whole_number("patch", patch, 0, len(domain.patches) - 1)
+        given = _as_points("Parameters", parameters, domain.dim)
+        flat = given.reshape(domain.dim, -1)
+        start, stop = np.asarray(domain.patches[patch].intervals).T[..., None]
+        unit = (flat - start) / (stop - start)
+        inside = ((unit > -1e-12) & (unit < 1 + 1e-12)).all(axis=0)
+        if not inside.all():
+            raise InputError(
+                f"The parameters {place(flat[:, np.argmin(inside)])} lie outside patch {patch}, "
+                f"whose parameters run from {place(start[:, 0])} to {place(stop[:, 0])}."
+            )
+        return self._on_patch(patch, unit.clip(0, 1))[0].reshape(given.shape[1:])[()]
+
+    def _at_points(self, x: Any, outside: Outside) -> Array:
+        """Value and gradient, (1 + d, ...)."""
+        if outside not in ("raise", "nan"):
+            raise InputError(unknown_name("choice for outside", outside, ["raise", "nan"]))
+        domain = self.basis.domain
+        given = _as_points("Points", x, domain.dim)
+        flat = given.reshape(domain.dim, -1)
+        owner, parameters = np.empty(flat.shape[1], int), np.empty(flat.shape)
+        for start in range(0, len(owner), POINTS_PER_SEARCH):
+            part = slice(start, start + POINTS_PER_SEARCH)
+            owner[part], parameters[:, part] = locate(domain, flat[:, part])
+        if outside == "raise" and (lost := np.flatnonzero(owner < 0)).size:
+            others = f", as do {len(lost) - 1:,} more of those given" if len(lost) > 1 else ""
+            raise InputError(
+                f"The point {place(flat[:, lost[0]])} lies outside the domain{others}. "
+                'Pass outside="nan" to get NaN at such points.'
+            )
+        found = np.full((1 + domain.dim, len(owner)), np.nan)
+        for patch in np.unique(owner[owner >= 0]).tolist():
+            found[:, owner == patch] = self._on_patch(patch, parameters[:, owner == patch])
+        return found.reshape(len(found), *given.shape[1:])
+
+    def _on_patch(self, patch: int, parameters: Array) -> Array:
+        """Value and gradient (1 + d, n) at parameters (d, n) in [0, 1]."""
+        domain, mesh, spline = self.basis.domain, self.basis.mesh, self.spline
+
+        def work(batch: Batch) -> Array:
+            value, gradient = batch.value_and_gradient(spline)
+            if domain.degenerate[patch]:
+                at, size = batch.boxes.lower, np.abs(batch.jacobian).max(axis=(0, 1))
+                margin = KEEP_OFF * mesh.widths[:, mesh.locate(patch, at)]
+                inside = Batch(domain, Boxes.at(patch, at.clip(margin, 1 - margin)), batch.rules)
+                regular = batch.det > KEEP_OFF * size**batch.dim
+                gradient = np.where(regular, gradient, inside.apply("grad", spline))
+            return np.vstack([value, gradient[:, 0]])
+
+        found = np.empty((1 + domain.dim, parameters.shape[1]))
+        for boxes, values in walk(domain, [Boxes.at(patch, parameters)], 1, work):
+            found[:, boxes.owner] = values
+        return found
+
+    @cached_property
+    def spline(self) -> Spline:
+        """The function as integration batches evaluate it."""
+        return Spline(self.basis.space, self.coefficients)
+
+    def refined(self, basis: Basis) -> "Field":
+        """The same function in a basis that was refined from this one's."""
+        return Field(basis, prolongation(self.basis.space, basis.space) @ self.coefficients)
+
+
+def _as_points(name: str, given: Any, dim: int) -> Array:
+    try:
+        points = np.asarray(given)
+    except ValueError:  # rows of different lengths
+        points = np.asarray(None)
+    if points.dtype.kind not in "iuf":
+        raise InputError(
+            f"{name} must be an array of real numbers of shape ({dim}, ...), but {given!r:.80} "
+            "was given."
+        )
+    if points.shape[:1] != (dim,):
+        hint = " Transpose them." if points.shape[-1:] == (dim,) else ""
+        raise InputError(
+            f"{name} must have shape ({dim}, ...), with the coordinates along the first axis, but "
+            f"shape {points.shape} was given.{hint}"
+        )
+    return points.astype(float)

@@ -1,0 +1,60 @@
+"""One solution with its bounds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from igaframe.arrays import Array
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.estimate import Estimate
+from igaframe.interfaces.field import Field
+from igaframe.registry import Origin
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Step:
+    """One solution with its bounds: `lower <= true energy error <= upper` if `guaranteed`.
+
+    `upper` is infinite where no estimator gives an upper bound. `error` is the true error, where
+    the problem has an exact solution. `marked` is the mask of the cells refined after this step.
+    `state` is what a resumed run needs from this one.
+    """
+
+    solution: Field
+    lower: float
+    upper: float
+    error: float | None
+    energy_norm: float
+    caveats: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    estimates: Mapping[str, Estimate]
+    origins: Mapping[str, Origin]
+    warnings: tuple[str, ...] = ()
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    marked: Array | None = None
+    state: Mapping[str, Array] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        verdict = "guaranteed" if self.guaranteed else "not guaranteed"
+        bounds = f"[{self.lower:.4g}, {self.upper:.4g}]"
+        return f"<Step: {self.dofs} unknowns, error in {bounds}, {verdict}>"
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether every hypothesis of the bounds was checked. If not, `caveats` says why."""
+        return not self.caveats
+
+    @property
+    def basis(self) -> Basis:
+        return self.solution.basis
+
+    @property
+    def dofs(self) -> int:
+        return self.basis.dofs
+
+    @property
+    def cells(self) -> int:
+        return len(self.basis.mesh)
+
+    @property
+    def levels(self) -> int:
+        return self.basis.mesh.levels

@@ -1,0 +1,1 @@
+"""What a run leaves behind, as the writers of files and pictures read it."""

@@ -1,0 +1,1 @@
+"""The adaptive loop, its criteria, and the calls that start it."""

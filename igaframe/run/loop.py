@@ -1,0 +1,273 @@
+"""The adaptive loop: solve, estimate, mark, refine."""
+
+import inspect
+import os
+import time
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, ParamSpec, TextIO, TypeVar
+
+import numpy as np
+
+from igaframe import registry
+from igaframe.arrays import Array
+from igaframe.bounds.verdict import judge, label
+from igaframe.discretisation import SplineDataMesh
+from igaframe.discretisation.galerkin import solve_galerkin
+from igaframe.errors import InputError, PluginError
+from igaframe.fem.forms import FormProblem
+from igaframe.interfaces import Estimator, Marker, Refiner, Solver
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.context import Context, resolve
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import Step
+from igaframe.output.folder import Folder
+from igaframe.output.progress import Progress
+from igaframe.problem import Problem
+from igaframe.records.results import Result
+from igaframe.records.stages import Spec, choose_estimators
+from igaframe.run.preparation import (
+    choose_stage,
+    choose_stop,
+    earlier_stages,
+    first_basis,
+    require_resumable,
+    resumed_basis,
+)
+from igaframe.run.stopping import Ending
+from igaframe.splines import Mesh
+
+ALGEBRAIC_SHARE = 1e-3  # of the last step's error, left to an iterative solver
+GUESS_ABOVE = 2000  # unknowns: smaller systems are solved without a starting vector
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Run:
+    """An iterator over the steps of an adaptive run. `result` holds those made so far.
+
+    Args:
+        problem: What to solve.
+        basis, estimators, marker, refiner, solver: The stages. Each is an object, a registered
+            name, or a dict with "name" and options; `estimators` is a list of them.
+        tol, rtol: Stop once `upper <= tol` or `upper <= rtol * energy_norm`. With neither and no
+            `max_steps`, `rtol` is 1e-3.
+        max_steps, max_dofs: Limits on the solves, those of `start` included, and the unknowns.
+        start: A result of the same problem, to go on from. Its stages and criteria are the
+            defaults; `tol`, `rtol` and `max_steps` count as one criterion.
+        out: A folder that receives each step as it is finished, and at the end reports, ParaView
+            files and pictures.
+        resume, overwrite: Go on from the results that are in `out`, or replace them.
+        progress: Show the steps: on standard error if True, or on this text stream.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        basis: Basis | Spec = None,
+        estimators: Sequence[Estimator | Spec] | None = None,
+        marker: Marker | Spec = None,
+        refiner: Refiner | Spec = None,
+        solver: Solver | Spec = None,
+        tol: float | None = None,
+        rtol: float | None = None,
+        max_steps: int | None = None,
+        max_dofs: int | None = None,
+        start: Result | None = None,
+        out: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: bool | TextIO = False,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"A run needs a Problem, but got a {type(problem).__name__}.")
+        if isinstance(problem, FormProblem) and solver is not None:
+            raise InputError("A FormProblem takes no solver: its system may be unsymmetric.")
+        self.problem = problem
+        self._progress = Progress(progress)
+        self._folder = Folder.claim(out, resume, overwrite)
+        with self._progress.working("Preparing"):
+            if self._folder and resume:
+                start = self._folder.saved(problem, basis) or start
+            if start is not None:
+                require_resumable(start, problem)
+            self.stop = choose_stop(tol, rtol, max_steps, max_dofs, start)
+            if start is None:
+                self.basis = first_basis(problem, basis, self.stop)
+            else:
+                self.basis = resumed_basis(problem, basis, start)
+            self._choose_stages(estimators, marker, refiner, solver, start)
+        self.steps: list[Step] = list(start.steps) if start else []
+        self.memory: dict[Hashable, Any] = {}
+        self.ending: Ending | None = None
+        self._data: SplineDataMesh | None = None
+        self._taking_over = start is not None
+
+    def __iter__(self) -> Iterator[Step]:
+        return self
+
+    def __next__(self) -> Step:
+        if self._taking_over:
+            self.steps[-1] = self._conclude(self.steps[-1], len(self.steps))
+            self._taking_over = False
+            self._publish()
+        if self.ending:
+            raise StopIteration
+        with self._progress.working(f"Step {len(self.steps)}: {self.basis.dofs:,} unknowns"):
+            self.steps.append(self._conclude(self._solve_and_estimate(), len(self.steps) + 1))
+        self._publish()
+        registry.notify(self.steps[-1])
+        return self.steps[-1]
+
+    @property
+    def result(self) -> Result:
+        ending = self.ending or Ending(False, "The run has not finished.")
+        return Result(self.problem, tuple(self.steps), *ending, vars(self.stop), self._stages)
+
+    @property
+    def saved_steps(self) -> int:
+        """How many steps this run has put into `out`."""
+        return self._folder.steps if self._folder else 0
+
+    def _choose_stages(
+        self, estimators: Any, marker: Any, refiner: Any, solver: Any, start: Result | None
+    ) -> None:
+        if estimators is None:
+            estimators = earlier_stages("estimator", start) or None
+        usual_refiner = "dyadic" if self.basis.hierarchical else "tensor"
+        self._stages = (
+            *choose_estimators(estimators),
+            choose_stage(Marker, marker, "bulk", start),
+            choose_stage(Refiner, refiner, usual_refiner, start),
+            choose_stage(Solver, solver, "auto", start),
+        )
+        instances = (stage.instance for stage in self._stages)
+        *self.estimators, self.marker, self.refiner, self.solver = instances
+
+    def _publish(self) -> None:
+        """Save before showing, so that a step that was seen is never lost."""
+        if self._folder:
+            self._folder.keep(self.result)
+        self._progress.show(self.steps)
+        if self._folder and self.ending:
+            with self._progress.working("Writing files"):
+                notes = self._folder.finish(self.result)
+            for note in notes:
+                self._progress.note(note)
+
+    def _solve_and_estimate(self) -> Step:
+        start = time.perf_counter()
+        if self._data is None:
+            self._data = self._resolved_data()
+        guess, tolerance = None, 0.0
+        if self.steps and self.basis.dofs > GUESS_ABOVE:
+            guess = self.steps[-1].solution.refined(self.basis).coefficients
+            tolerance = ALGEBRAIC_SHARE * self.steps[-1].lower
+        if isinstance(self.problem, FormProblem):
+            solved = self.problem.solve_in(self.basis)
+        else:
+            solved = solve_galerkin(self._data, self.basis.space, self.solver, guess, tolerance)
+        middle = time.perf_counter()
+        solution = Field(self.basis, solved.spline.coefficients)
+        step = judge(Context(self._data, solution, self.steps, self.memory), self.estimators)
+        seconds = {
+            "assemble": middle - start - solved.seconds["solve"],
+            "solve": solved.seconds["solve"],
+            "estimate": time.perf_counter() - middle,
+        }
+        return replace(step, seconds=seconds, warnings=solved.warnings)
+
+    def _resolved_data(self) -> SplineDataMesh:
+        """The data meshes, as the steps made so far have left them."""
+        data = resolve(self.problem, self.steps[0].basis if self.steps else self.basis)
+        requests = self.steps[-1].state.get("data", ()) if self.steps else ()
+        for source, flux in dict.fromkeys(map(tuple, requests)):  # a repeat changes nothing
+            data.tighten(source, flux)
+        return data
+
+    def _conclude(self, step: Step, count: int) -> Step:
+        """End the run with this step, its `count`-th, or prepare the next basis."""
+        start = time.perf_counter()
+        self.ending = self.stop.after(step, count)
+        marked = None if self.ending else self._mark_and_refine(step)
+        seconds = {**step.seconds, "refine": time.perf_counter() - start}
+        return replace(step, marked=marked, seconds=seconds)
+
+    def _mark_and_refine(self, step: Step) -> Array | None:
+        """Move on to the next basis and return the marked cells, or end the run."""
+        basis, marked = step.basis, self._mark(step)
+        if not marked.any():
+            self.ending = self.stop.limited("No cell was marked.", not self.stop.has_tolerance)
+            return None
+        finer, rings, wider = self._refine(basis, marked), 1, marked
+        # A few split cells may carry no new function. Their neighbours then go with them.
+        while not self.stop.too_large(finer) and finer.dofs <= basis.dofs:
+            if rings > 4 * basis.degree or finer.mesh is basis.mesh:
+                self.ending = self.stop.limited("The marked cells cannot be refined any further.")
+                return None
+            wider = wider | _with_neighbours(basis.mesh, marked, rings)
+            finer, rings = self._refine(basis, wider), rings + 1
+        if self.stop.too_large(finer):
+            cause = f"The next mesh would exceed max_dofs = {self.stop.max_dofs:,}."
+            self.ending = self.stop.limited(cause, not self.stop.has_tolerance)
+            return None
+        self.basis = finer
+        return marked
+
+    def _mark(self, step: Step) -> Array:
+        offered = (e.indicators for e in step.estimates.values() if e.indicators is not None)
+        indicators = next(offered, np.ones(step.cells))
+        marked = np.asarray(self.marker.mark(indicators))
+        if marked.dtype != bool or marked.shape != indicators.shape:
+            raise PluginError(
+                f"The marker {label(registry.describe(self.marker))} must return a Boolean mask of "
+                f"the {step.cells} cells, but returned shape {marked.shape} of type {marked.dtype}."
+            )
+        return marked
+
+    def _refine(self, basis: Basis, marked: Array) -> Basis:
+        finer = self.refiner.refine(basis, marked)
+        if not isinstance(finer, Basis):
+            raise PluginError(
+                f"The refiner {label(registry.describe(self.refiner))} must return a Basis, but "
+                f"returned a {type(finer).__name__}."
+            )
+        return finer
+
+
+def _with_arguments_of(run: Callable[P, Run]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    """Gives a function the signature of `Run` and the account of it, for editors and `help`."""
+
+    def decorate(function: Any) -> Any:
+        returned = function.__annotations__["return"]
+        function.__signature__ = inspect.signature(run).replace(return_annotation=returned)
+        if function.__doc__ and run.__doc__:
+            function.__doc__ += run.__doc__[run.__doc__.index("\n") :]
+        return function
+
+    return decorate
+
+
+@_with_arguments_of(Run)
+def adapt(problem: Problem, **options: Any) -> Run:
+    """The steps of a run, one at a time. The iterator's `result` holds those made so far."""
+    return Run(problem, **options)
+
+
+@_with_arguments_of(Run)
+def solve(problem: Problem, **options: Any) -> Result:
+    """Refine until the error is certified to meet the tolerance."""
+    run = Run(problem, **options)
+    for _ in run:
+        pass
+    return run.result
+
+
+def _with_neighbours(mesh: Mesh, marked: Array, rings: int) -> Array:
+    """The mask of the marked cells, and of those within `rings` cells of their size."""
+    near = mesh.cell_of_node[mesh.find(mesh.cells[marked].with_neighbours(mesh.grid, rings))]
+    wider = marked.copy()
+    wider[near[near >= 0]] = True
+    return wider

@@ -1,0 +1,105 @@
+"""When the adaptive loop ends, and why."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from igaframe.errors import InputError, real_number, whole_number
+from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.step import Step
+
+MAX_DOFS = 5_000_000
+RTOL = 1e-3
+SETTLED = 5_000  # unknowns from which a step says something about the finer ones
+
+
+class Ending(NamedTuple):
+    converged: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The criteria of a run. Either tolerance suffices."""
+
+    tol: float | None
+    rtol: float | None
+    max_steps: int | None
+    max_dofs: int
+
+    @staticmethod
+    def of(tol: object, rtol: object, max_steps: object, max_dofs: object) -> "Stop":
+        if tol is None and rtol is None and max_steps is None:
+            rtol = RTOL
+        return Stop(
+            None if tol is None else real_number("tol", tol, 0),
+            None if rtol is None else real_number("rtol", rtol, 0),
+            None if max_steps is None else whole_number("max_steps", max_steps, 1),
+            MAX_DOFS if max_dofs is None else whole_number("max_dofs", max_dofs, 1),
+        )
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tol is not None or self.rtol is not None
+
+    def too_large(self, basis: Basis) -> bool:
+        """Whether the basis exceeds `max_dofs`. One that is far too large is never built."""
+        far = basis.cell_count > 2 * self.max_dofs or basis.least_dofs > self.max_dofs
+        return far or basis.dofs > self.max_dofs
+
+    def admit(self, basis: Basis) -> None:
+        """Refuse a starting mesh that is already too large."""
+        if basis.cell_count > self.max_dofs or self.too_large(basis):
+            raise InputError(
+                f"The starting mesh of {basis.cell_count:,} cells has more unknowns than max_dofs "
+                f"= {self.max_dofs:,}. Give fewer `cells`, or raise max_dofs."
+            )
+
+    def after(self, step: Step, count: int) -> Ending | None:
+        """The ending, if the run stops with this step, its `count`-th."""
+        if self.has_tolerance and (ending := self._by_tolerance(step)):
+            return ending
+        if self.max_steps is not None and count >= self.max_steps:
+            return self.limited(f"max_steps = {self.max_steps} is reached.", not self.has_tolerance)
+        return None
+
+    def limited(self, cause: str, converged: bool = False) -> Ending:
+        return Ending(
+            converged, cause + (" The tolerance is not met." if self.has_tolerance else "")
+        )
+
+    def _by_tolerance(self, step: Step) -> Ending | None:
+        wanted = max(self.tol or 0.0, (self.rtol or 0.0) * step.energy_norm)
+        if step.upper <= wanted:
+            return Ending(True, "The tolerance is met.")
+        claims = [estimate for estimate in step.estimates.values() if estimate.bound == "upper"]
+        if not claims:
+            if next(iter(step.estimates.values())).value <= wanted:
+                return Ending(False, "The estimate meets the tolerance, but is no upper bound.")
+            return None
+        if step.upper == np.inf:
+            return self.limited("No finite upper bound can be given; see the caveats.")
+        floor = min(estimate.floor for estimate in claims)
+        if floor > wanted and (step.upper < 4 * floor or step.lower > 0 and step.dofs > SETTLED):
+            return Ending(
+                False,
+                f"The tolerance {wanted:.3g} cannot be certified: rounding in double precision, "
+                "data too rough to resolve or the size limit of the auxiliary space keep the upper "
+                f"bound above {floor:.3g}.",
+            )
+        return self._out_of_reach(step, wanted)
+
+    def _out_of_reach(self, step: Step, wanted: float) -> Ending | None:
+        """With no limit given, do not refine for long towards a goal that the default rules out."""
+        if self.max_dofs != MAX_DOFS or self.max_steps or step.dofs <= SETTLED or not wanted:
+            return None
+        power = step.basis.domain.dim / step.basis.degree
+        needed = step.dofs * min(step.lower / wanted, 1e30) ** power
+        if needed < 1000 * MAX_DOFS:
+            return None
+        return Ending(
+            False,
+            f"The tolerance {wanted:.3g} cannot be certified: at the optimal rate it takes about "
+            f"{needed:.0e} unknowns. Raise the tolerance or the degree, or give max_dofs to go on.",
+        )

@@ -1,1 +1,0 @@
-"""The mathematics of the bounds that does not depend on the discretisation."""

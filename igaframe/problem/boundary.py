@@ -8,12 +8,12 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
-from igaframe.formulas import calculus
 from igaframe.formulas.evaluation import Reading
 from igaframe.formulas.function import Function
 from igaframe.formulas.graph import ZERO
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain
+from igaframe.problem import derivation
 from igaframe.problem.material import (
     Material,
     check_not_negative,
@@ -144,7 +144,7 @@ def read_condition(
     if value is None and material.exact is not None:
         matrix, u = formulas_to_derive(name, material.diffusion, material.exact)
         scalar = plus_product(ZERO, alpha, material.exact, f"derived {name}")
-        vector = [Function(part, f"derived {name}") for part in calculus.flux(matrix, u)]
+        vector = [Function(part, f"derived {name}") for part in derivation.flux(matrix, u)]
         return Condition(kind, (scalar, *vector), alpha)
     parts = _parts(0 if value is None else value, kind, name, len(points))
     return Condition(kind, tuple(read_function(p, name, points, length) for p in parts), alpha)

@@ -11,13 +11,13 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import place
-from igaframe.formulas import calculus
+from igaframe.formulas.calculus import Derivatives
 from igaframe.formulas.evaluation import Program
 from igaframe.formulas.function import Function
 from igaframe.formulas.graph import Node, ordered
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain
-from igaframe.problem import sampling
+from igaframe.problem import derivation, sampling
 from igaframe.problem.boundary import Condition, describe
 from igaframe.problem.material import Material
 
@@ -147,7 +147,7 @@ class _Check:
         """The terms d_i (A grad u)_i, shape (d, n), and the uncertainty of their sum."""
         matrix, u = material.diffusion.graphs, _exact(material).graph
         if matrix is not None and u is not None:
-            derivatives, flux = calculus.Derivatives(len(x)), calculus.flux(matrix, u)
+            derivatives, flux = Derivatives(len(x)), derivation.flux(matrix, u)
             return Program([derivatives.partial(q, i) for i, q in enumerate(flux)])(x), 0.0
 
         def differences(step: float) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.formulas import calculus
 from igaframe.formulas.function import Function
 from igaframe.formulas.graph import ZERO, Node
+from igaframe.problem import derivation
 from igaframe.problem.diffusion import Diffusion
 
 _ROUNDING = 1e-14  # relative; a formula that is zero on a region may evaluate to just below
@@ -84,7 +84,7 @@ def check_not_negative(function: Function, points: Array) -> None:
 
 def formulas_to_derive(
     name: str, diffusion: Diffusion, exact: Function
-) -> tuple[calculus.Matrix, Node]:
+) -> tuple[derivation.Matrix, Node]:
     """The formulas of A and u, from which the datum of this name is about to be derived."""
     if exact.graph is None or diffusion.graphs is None:
         culprit = exact.name if exact.graph is None else diffusion.name
@@ -112,7 +112,7 @@ def _derived_source(
     matrix, u = formulas_to_derive(name, diffusion, exact)
     name = f"derived {name}"
     try:
-        source = calculus.source(matrix, reaction.graph or ZERO, u)
+        source = derivation.source(matrix, reaction.graph or ZERO, u)
     except InputError as error:
         raise InputError(f"The {exact.name} cannot be differentiated: {error}.") from None
     return Function(source, name) if reaction.graph else plus_product(source, reaction, exact, name)

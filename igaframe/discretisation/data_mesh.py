@@ -91,7 +91,9 @@ class DataMesh(ABC):
         conditions, materials = problem.conditions, problem.materials
         self.dirichlet_sides = [s for s, c in conditions.items() if c.kind == "dirichlet"]
         self.natural_sides = [s for s, c in conditions.items() if c.kind != "dirichlet"]
-        self.homogeneous = all(conditions[s].values[0].constant == 0 for s in self.dirichlet_sides)
+        self.homogeneous = all(
+            g.constant == 0 for s in self.dirichlet_sides for g in conditions[s].values
+        )
 
         def values(boxes: Pieces) -> tuple[Function, ...]:
             return conditions[Side(boxes.patch, boxes.face or 0)].values
@@ -107,10 +109,12 @@ class DataMesh(ABC):
 
         self.pointwise = {
             "diffusion": self._pointwise(
-                None, lambda b: materials[b.patch].diffusion.entries, self._judge_diffusion
+                None,
+                lambda b: getattr(materials[b.patch].stiffness, "entries", ()),
+                self._judge_diffusion,
             ),
             "reaction": self._pointwise(
-                None, lambda b: (materials[b.patch].reaction,), against("reaction")
+                None, lambda b: materials[b.patch].coefficients, against("reaction")
             ),
             "alpha": self._pointwise(self.natural_sides, alpha, against("alpha")),
             "dirichlet": self._pointwise(self.dirichlet_sides, values, self._judge_dirichlet),
@@ -128,7 +132,7 @@ class DataMesh(ABC):
         """None means small beside the data."""
         materials = self.problem.materials
         if not self.source.final and (source is None or self.source.size > source):
-            self.source = self._in_mean(None, lambda b: (materials[b.patch].source,), source)
+            self.source = self._in_mean(None, lambda b: materials[b.patch].loads, source)
         if not self.flux.final and (flux is None or self.flux.size > flux):
             self.flux = self._in_mean(self.natural_sides, self._values, flux)
 
@@ -199,7 +203,7 @@ class DataMesh(ABC):
         """
         least, central = np.zeros((2, len(survey.cell)))
         for patch in np.unique(survey.patch):
-            diffusion, own = self.problem.materials[patch].diffusion, survey.patch == patch
+            diffusion, own = self.problem.materials[patch].stiffness, survey.patch == patch
             if all(entry.is_formula for entry in diffusion.entries):
                 boxes = (survey.low, survey.high), (survey.centre, survey.centre)
                 least[own], central[own] = (
@@ -272,7 +276,7 @@ def _floors(problem: Problem) -> dict[str, float]:
     """About the reaction and the alpha that weigh as much as the diffusion. Any value is safe."""
     bounds = np.asarray(problem.domain.bounds)
     length, centre = float(np.linalg.norm(bounds[1] - bounds[0])), bounds.mean(axis=0)[:, None]
-    diffusions = [m.diffusion for m in problem.materials if m.diffusion.entries[0].is_formula]
+    diffusions = [a for m in problem.materials if (a := m.stiffness) and a.entries[0].is_formula]
     values = [float(diffusion.entries[0](centre)[0]) for diffusion in diffusions]
     diffusion = min((value for value in values if 0 < value < np.inf), default=1.0)
     return {"reaction": diffusion / length**2, "alpha": diffusion / length}

@@ -15,7 +15,11 @@ def with_kinks(problem: Problem, grid: Grid) -> Grid:
     found = {}
     for patch, k in np.ndindex(grid.shape.shape):
         inner = grid.breaks[patch][k][1:-1]
-        if problem.materials[patch].diffusion.constant is None and len(inner):
+        if (
+            (stiffness := problem.materials[patch].stiffness)
+            and stiffness.constant is None
+            and len(inner)
+        ):
             before, after = (_diffusion(problem, patch, k, inner + s) for s in (-STEP, STEP))
             jumps = inner[(np.abs(after - before) > 1e-3 * np.abs(before).max(axis=0)).any(axis=0)]
             if len(jumps):
@@ -29,4 +33,4 @@ def _diffusion(problem: Problem, patch: int, k: int, positions: Array) -> Array:
     lines[k] = positions
     parameters = np.moveaxis(np.stack(np.meshgrid(*lines, indexing="ij")), 1 + k, -1)
     x = problem.domain.patches[patch].evaluate(parameters.reshape(problem.dim, -1))[0]
-    return problem.materials[patch].diffusion(x).reshape(-1, len(positions))
+    return problem.materials[patch].stiffness(x).reshape(-1, len(positions))

@@ -64,7 +64,8 @@ class SplineDataMesh(DataMesh):
         materials, mesh = self.problem.materials, self.volume
 
         def exact(boxes: Boxes) -> tuple[Function, ...]:
-            return tuple(filter(None, [materials[boxes.patch].exact]))
+            known = materials[boxes.patch].exact
+            return known if isinstance(known, tuple) else tuple(filter(None, [known]))
 
         scratch = copy(self)
         while survey := scratch._survey(None, exact):

@@ -77,13 +77,13 @@ class Function:
         self._check_dimension(len(x))
         return self._program(x, reading)[0, ...]
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array, reading: Reading | None = None) -> Array:
         """The gradient (d, ...) at the points x (d, ...); by central differences for a callable."""
         x = np.asarray(x, dtype=float)
         if self.graph is None:
             return np.stack([self._difference(x, axis) for axis in range(len(x))])
         self._check_dimension(len(x))
-        return self._gradient_program(x)[: len(x)]
+        return self._gradient_program(x, reading)[: len(x)]
 
     def enclose(self, lower: Array, upper: Array, scale: Array | float = 0.0) -> Enclosure:
         """Proved bounds over the physical boxes with corners `lower` and `upper`, both (d, n).

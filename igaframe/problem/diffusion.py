@@ -78,11 +78,13 @@ class Diffusion:
             return [[nodes[0] if one else ZERO for one in row] for row in np.eye(self.dim)]
         return [[nodes[k] for k in row] for row in self._layout]
 
-    def divergence(self, x: Array) -> Array:
+    def divergence(self, x: Array, reading: Reading | None = None) -> Array:
         """The sum over i of d_i A_ij, shape (d, ...)."""
         if self.isotropic:
-            return self.entries[0].gradient(x)
-        return np.einsum("iji...->j...", self._matrix([e.gradient(x) for e in self.entries]))
+            return self.entries[0].gradient(x, reading)
+        return np.einsum(
+            "iji...->j...", self._matrix([e.gradient(x, reading) for e in self.entries])
+        )
 
     def smallest_eigenvalue(self, lower: Array, upper: Array, scale: Array | float = 0.0) -> Array:
         """A proved lower bound (n,) on each box; arguments as for `Function.enclose`."""

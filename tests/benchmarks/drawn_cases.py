@@ -61,7 +61,7 @@ ESTIMATORS = ("default", "default", "lagged", "componentwise")
 BOUNDARIES = ("dirichlet", "neumann", "robin", "mixed", "mixed", "mixed", "one dirichlet side")
 
 
-def _choice(random, options):
+def choice(random, options):
     return options[random.integers(len(options))]
 
 
@@ -93,9 +93,9 @@ def _materials(random, domain):
     dim, count = domain.dim, len(domain.patches)
     exact = f"sin{_phase(random, dim, 3)}*exp({_phase(random, dim, 1)}-3)"
     exact += f"+cos{_phase(random, dim, 2)}"
-    reactions = [_choice(random, ["0", _positive(random, dim, -2, 3)]) for _ in range(count)]
+    reactions = [choice(random, ["0", _positive(random, dim, -2, 3)]) for _ in range(count)]
     if random.random() < 0.5:
-        reactions = [_choice(random, ["0", reactions[0]])] * count
+        reactions = [choice(random, ["0", reactions[0]])] * count
     if count == 3 and random.random() < 0.6:  # the L-shape, whose interfaces lie on the axes
         exact = f"cos({random.uniform(1, 3):.2f}*x)*cos({random.uniform(1, 3):.2f}*y)"
         diffusions = [_positive(random, dim, -1, 1) for _ in range(count)]
@@ -106,9 +106,9 @@ def _materials(random, domain):
 
 def _conditions(random, domain, style):
     kinds = {"mixed": ["dirichlet", "neumann", "robin"], "one dirichlet side": ["neumann"]}
-    drawn = {side: _choice(random, kinds.get(style, [style])) for side in domain.boundary_sides}
+    drawn = {side: choice(random, kinds.get(style, [style])) for side in domain.boundary_sides}
     if style == "one dirichlet side":
-        drawn[_choice(random, domain.boundary_sides)] = "dirichlet"
+        drawn[choice(random, domain.boundary_sides)] = "dirichlet"
     return {
         side: _positive(random, domain.dim, -1, 2) if kind == "robin" else kind
         for side, kind in drawn.items()
@@ -118,7 +118,7 @@ def _conditions(random, domain, style):
 
 def _basis(random, domain):
     planar = domain.dim == 2
-    kind = _choice(random, [THB, THB, THB, BSpline, NURBS])
+    kind = choice(random, [THB, THB, THB, BSpline, NURBS])
     degree = int(random.integers(1, 5 if planar else 3))
     if kind is NURBS:
         degree = max(degree, *(max(patch.degrees) for patch in domain.patches))
@@ -142,7 +142,7 @@ def _estimators(random, style, degree):
 def _perturbed(random, solution):
     """All coefficients, those on the boundary, or one, moved by 1e-9 to 10."""
     basis, size = solution.basis, 10 ** random.uniform(-9, 1)
-    moved = _choice(
+    moved = choice(
         random,
         [
             np.ones(basis.dofs),
@@ -178,7 +178,7 @@ def certify_drawn(seed):
     """Draw a case, certify it, and integrate its true error. Seeds take the geometries in turn."""
     random = np.random.default_rng(seed)
     geometry = list(GEOMETRIES)[seed % len(GEOMETRIES)]
-    boundary, style = _choice(random, BOUNDARIES), ESTIMATORS[seed % len(ESTIMATORS)]
+    boundary, style = choice(random, BOUNDARIES), ESTIMATORS[seed % len(ESTIMATORS)]
     domain = GEOMETRIES[geometry](random)
     known = Manufactured(domain, _materials(random, domain), _conditions(random, domain, boundary))
     problem, basis = known.problem(), _basis(random, domain)

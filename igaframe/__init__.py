@@ -8,18 +8,26 @@ from igaframe.fem.bounds import Certificate
 from igaframe.files import read_domain
 from igaframe.geometry import Domain, Patch
 from igaframe.hooks import hookimpl
-from igaframe.interfaces import Estimate, Estimator, Marker, NotConverged, Refiner, Solver, System
+from igaframe.interfaces import (
+    Equation,
+    Estimate,
+    Estimator,
+    Marker,
+    NotConverged,
+    Refiner,
+    Solver,
+    System,
+)
 from igaframe.interfaces.basis import Basis, stiffness
 from igaframe.interfaces.context import Context
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
 from igaframe.problem import Boundary, Problem
-from igaframe.records.results import Result
 from igaframe.registry import register, unregister
 from igaframe.run.certify import certify
 from igaframe.run.compare import compare
 from igaframe.run.loop import adapt, solve
-from igaframe.storage import load
+from igaframe.run.result import Result, load
 
 __version__ = version("igaframe")
 
@@ -29,6 +37,7 @@ __all__ = [
     "Certificate",
     "Context",
     "Domain",
+    "Equation",
     "Estimate",
     "Estimator",
     "Field",

@@ -13,6 +13,11 @@ _hookspec = pluggy.HookspecMarker("igaframe")
 
 
 @_hookspec
+def igaframe_equations() -> Any:
+    """Subclasses of `Equation`, by name."""
+
+
+@_hookspec
 def igaframe_bases() -> Any:
     """Subclasses of `Basis`, by name."""
 
@@ -44,4 +49,4 @@ def igaframe_formats() -> Any:
 
 @_hookspec
 def igaframe_step(step: Any) -> None:
-    """Observe a finished step of the adaptive loop. What it returns is ignored."""
+    """Observe a finished step of the adaptive loop. An installed plugin is given a copy."""

@@ -5,6 +5,7 @@ always asked first, and an installed package is imported only when that is not e
 installing a package neither changes a result nor, if it is broken, stops a run.
 """
 
+import copy
 import functools
 import inspect
 import warnings
@@ -20,6 +21,7 @@ from igaframe import hooks
 from igaframe.errors import InputError, PluginError, unknown_name
 
 _HOOK_OF_KIND = {
+    "equation": "igaframe_equations",
     "basis": "igaframe_bases",
     "estimator": "igaframe_estimators",
     "marker": "igaframe_markers",
@@ -124,6 +126,12 @@ def lookup(kind: str, name: str) -> type:
     return _find(kind, name)[1]
 
 
+def options(kind: str, name: str) -> tuple[str, ...]:
+    """The options that the class of that name takes."""
+    plugin, cls = _find(kind, name)
+    return tuple(_entry(kind, plugin.origin(name), cls).options)
+
+
 def offered(kind: str, *, builtin: bool) -> dict[Origin, type]:
     """The classes of a kind from the built-in plugin, or else from all others that work."""
     if builtin:
@@ -182,17 +190,19 @@ def catalogue() -> Catalogue:
 
 
 def notify(step: object) -> None:
-    """Show a finished step to the observers. One that is merely installed cannot stop the run."""
+    """Show a finished step to the observers. One that is merely installed cannot affect the run."""
     for plugin in (*_builtins(), *_third_parties()):
         try:
             observe = plugin.hook().igaframe_step
         except PluginError:
             continue
+        named = plugin in _registered.values()
         try:
-            observe(step=step)
+            if observe.get_hookimpls():
+                observe(step=step if named else copy.deepcopy(step))
         except (Exception, SystemExit) as error:
             message = f"Plugin {plugin.name!r} failed in igaframe_step: {_reason(error)}"
-            if plugin in _registered.values():
+            if named:
                 raise PluginError(message) from error
             warnings.warn(message, stacklevel=2)
 

@@ -83,7 +83,7 @@ def test_a_field_of_another_domain_is_refused():
 def test_a_problem_given_by_forms_has_no_flux_of_its_own():
     problem, field = ring()
     problem = FormProblem(problem.domain, [laplace])
-    with pytest.raises(iga.InputError, match="given by forms"):
+    with pytest.raises(iga.InputError, match="stated by forms"):
         boundary_flux(problem, field, "outer")
     flux = integral(problem, field, lambda w: (w.u.grad * w.n).sum(axis=0), "outer")
     assert flux == pytest.approx(2)

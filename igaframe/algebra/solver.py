@@ -1,13 +1,17 @@
 """The linear system of a step, and what a solver must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from scipy import sparse
 
 from igaframe.arrays import Array
 from igaframe.problem import Problem
 from igaframe.splines import Space
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,13 @@ class System:
     tolerance: float
     space: Space
     problem: Problem
+    _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, done once for all right-hand sides of this matrix: a place for factors."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
 
 class NotConverged(Exception):
@@ -34,6 +45,9 @@ class NotConverged(Exception):
     def __init__(self, message: str, x: Array) -> None:
         super().__init__(message)
         self.x = x
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.x), vars(self)
 
 
 class Solver(ABC):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from igaframe.arrays import Array
 from igaframe.bounds.bracket import Measured
 from igaframe.bounds.hypotheses import contradictions
 from igaframe.errors import InputError, PluginError
-from igaframe.fem.forms import FormProblem
 from igaframe.integration import Batch, walk
 from igaframe.interfaces import Estimate, Estimator
 from igaframe.interfaces.context import Context
 from igaframe.interfaces.step import Step
+from igaframe.problem import Problem
 from igaframe.registry import Origin
 from igaframe.splines import Spline
 
@@ -24,11 +25,12 @@ JUMP = 1e-12  # of the largest coefficient: what rounding leaves of a continuous
 
 
 def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
-    """The step with the best bound of each kind. No estimator is known by name."""
+    """The step with the best bound of each kind on the energy error, whoever gives it."""
+    require_made_for(context.problem, estimators)
     estimates, origins = _run_all(context, estimators)
 
     def best(bound: str, sign: int) -> list[str]:
-        claims = [name for name, estimate in estimates.items() if estimate.bound == bound]
+        claims = [name for name, estimate in estimates.items() if estimate.claim == bound]
         return sorted(claims, key=lambda name: sign * estimates[name].value)[:1]
 
     uppers, lowers = best("upper", 1), best("lower", -1)
@@ -39,8 +41,10 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     assumptions = [*problem.domain.assumptions]
     if uppers or lowers:
         caveats += _doubts_about_basis(context)
-    if not uppers and not isinstance(problem, FormProblem):
+    if not uppers and problem.is_of("diffusion"):
         caveats.append("No estimator gives an upper bound. Add the estimator 'majorant'.")
+    elif not uppers and not caveats:
+        caveats.append(f"No estimator gives an upper bound for {problem.title}.")
     for name in uppers + lowers:
         caveats += estimates[name].caveats
         assumptions += estimates[name].assumptions
@@ -70,6 +74,22 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     )
 
 
+def require_made_for(problem: Problem, estimators: Sequence[Estimator]) -> None:
+    """Refuse an estimator of another equation, whose numbers would say nothing about this one."""
+    built_in = tuple(registry.offered("estimator", builtin=True).values())
+    for estimator in estimators:
+        names: Any = estimator.equations
+        if names is None:
+            names = "diffusion" if isinstance(estimator, built_in) else "any"
+        names = (names,) if isinstance(names, str) else names
+        if "any" not in names and not problem.is_of(*names):
+            raise InputError(
+                f"The estimator {registry.describe(estimator).name!r} is made for the equation "
+                f"{' or '.join(map(repr, names))}, and says nothing about {problem.title}. Give "
+                "one that does: estimators=[Mine()]."
+            )
+
+
 def label(origin: Origin) -> str:
     version = f" {origin.version}" if origin.version else ""
     return f"{origin.name!r} from plugin {origin.plugin!r}{version}"
@@ -80,23 +100,12 @@ def _run_all(
 ) -> tuple[dict[str, Estimate], dict[str, Origin]]:
     """The estimates and their origins by name. A name that repeats gets _2, _3 and so on."""
     estimates, origins = {}, {}
-    if isinstance(context.problem, FormProblem):
-        _refuse_built_ins(estimators)
     for estimator in estimators:
         origin = registry.describe(estimator)
         names = (origin.name + (f"_{i}" if i > 1 else "") for i in range(1, len(estimators) + 1))
         name = next(name for name in names if name not in estimates)
         estimates[name], origins[name] = _run(estimator, origin, context), origin
     return estimates, origins
-
-
-def _refuse_built_ins(estimators: Sequence[Estimator]) -> None:
-    for origin, cls in registry.offered("estimator", builtin=True).items():
-        if any(isinstance(estimator, cls) for estimator in estimators):
-            raise InputError(
-                f"The estimator {origin.name!r} is made for -div(A grad u) + c u = f, and says "
-                "nothing about a problem stated by forms. Give your own: estimators=[Mine()]."
-            )
 
 
 def _doubts_about_basis(context: Context) -> list[str]:
@@ -116,13 +125,13 @@ def _is_continuous(context: Context) -> bool:
     for side, directions in basis.domain.collapsed.items():
         faces = [basis.mesh.side(*side)]
         for _, values in walk(basis.domain, faces, 2 * basis.degree + 2, partial(_on_grid, v)):
-            if np.ptp(values, axis=tuple(directions)).max() > allowed:
+            if np.ptp(values, axis=tuple(1 + k for k in directions)).max() > allowed:
                 return False
     return not context.integrate_jumps(lambda w: np.abs(w.u - w.other.u) > allowed).any()
 
 
 def _on_grid(v: Spline, batch: Batch) -> Array:
-    return batch.apply("value", v).reshape(*batch.point_shape, -1)
+    return batch.apply("value", v).reshape(-1, *batch.point_shape, len(batch.boxes))
 
 
 def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:
@@ -138,6 +147,8 @@ def _run(estimator: Estimator, origin: Origin, context: Context) -> Estimate:
         raise PluginError(f"{who} must return an Estimate, but returned {estimate!r:.80}.")
     if estimate.bound not in ("upper", "lower", None):
         raise PluginError(f"{who} gave bound={estimate.bound!r}; use 'upper', 'lower' or None.")
+    if not isinstance(estimate.quantity, str):
+        raise PluginError(f"{who} gave quantity={estimate.quantity!r:.80}; name it in words.")
     if not (isinstance(estimate.value, Real) and float(estimate.value) >= 0):
         raise PluginError(f"{who} gave the value {estimate.value!r:.80}; it must be at least 0.")
     for name, texts in ("caveats", estimate.caveats), ("assumptions", estimate.assumptions):

@@ -5,11 +5,11 @@ from typing import Any
 
 from igaframe.errors import place
 from igaframe.output.wording import number, remarks, verdict
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 from igaframe.registry import Catalogue
 
 
-def result_lines(result: Result) -> Iterator[str]:
+def result_lines(result: Record) -> Iterator[str]:
     yield ""
     yield verdict(result)
     yield f"The solution has {result.dofs:,} unknowns and energy norm {number(result.energy_norm)}."

@@ -1,20 +1,20 @@
 """The `w` that integrands receive: scikit-fem's form parameters, computed when first read."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from skfem import DiscreteField
 
 from igaframe.arrays import Array
+from igaframe.discretisation.spline_data_mesh import SplineDataMesh
 from igaframe.errors import unknown_name
 from igaframe.geometry import Side
 from igaframe.integration.batch import Batch
-from igaframe.problem import Problem
 from igaframe.splines import Spline
 
-Given = Spline | tuple[Spline, ...] | float  # a scalar field, the components of one, or a number
+Given = Spline | tuple[Spline, ...] | float  # a field, the components of one, or a number
 
 
 class _Sampled(DiscreteField):
@@ -50,31 +50,44 @@ class Parameters(Mapping[str, Any]):
     faces `n` is the outward normal. Between cells `other` is the same from the far side, and has
     the opposite normal.
 
-    With a `problem`: `f` source, `c` reaction, `A` diffusion as a matrix, `divA` its divergence.
-    On the boundary `g` is the condition's value and `alpha` its Robin coefficient.
+    The equation adds its data under names of its own.
     """
 
     def __init__(
         self,
-        problem: Problem | None,
+        data: SplineDataMesh,
         batch: Batch,
         given: Mapping[str, Given],
         diameters: Callable[[], Array],
         order: Array | slice = slice(None),
         other: "Parameters | None" = None,
     ) -> None:
-        self._batch, self._order = batch, order
-        self._plain: dict[str, Callable[[], Array]] = {
+        self._data, self._batch, self._order = data, batch, order
+        self._given, self._diameters = given, diameters
+        self._known: dict[str, Any] = {} if other is None else {"other": other}
+
+    @cached_property
+    def _geometry(self) -> dict[str, Callable[[], Array]]:
+        batch, diameters = self._batch, self._diameters
+        return {
             "x": lambda: batch.x,
             "h": lambda: np.broadcast_to(diameters()[batch.boxes.owner], batch.shape),
             **({} if batch.boxes.face is None else {"n": lambda: batch.normal}),
-            **({} if problem is None else _data(problem, batch)),
         }
-        self._given = given
-        self._known: dict[str, Any] = {} if other is None else {"other": other}
+
+    @cached_property
+    def _of_equation(self) -> Mapping[str, Callable[[], Array | float]]:
+        batch, face, problem = self._batch, self._batch.boxes.face, self._data.problem
+        # Faces between cells come as whole cells with a side; those on the boundary are flat.
+        outer = (
+            face is not None
+            and not batch.width[face // 2].any()
+            and Side(batch.patch, face) in problem.conditions
+        )
+        return problem.equation.parameters(self._data.on(batch, inside=not outer))
 
     def __iter__(self) -> Iterator[str]:
-        return iter({**self._given, **self._plain, **self._known})
+        return iter({**self._given, **self._geometry, **self._of_equation, **self._known})
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -83,8 +96,12 @@ class Parameters(Mapping[str, Any]):
         if name not in self._known:
             if name in self._given:
                 self._known[name] = self._sample(self._given[name])
-            elif name in self._plain:
-                self._known[name] = DiscreteField(self._turned(self._plain[name]()))
+            elif compute := self._geometry.get(name) or self._of_equation.get(name):
+                values = np.asarray(compute(), float)
+                shape = (*values.shape[:-2], *self._batch.shape)
+                if values.shape != shape:
+                    values = np.broadcast_to(values, shape).copy()
+                self._known[name] = DiscreteField(self._turned(values))
             else:
                 raise KeyError(unknown_name("form parameter", name, self))
         return self._known[name]
@@ -112,26 +129,3 @@ class Parameters(Mapping[str, Any]):
         return discrete_field(
             joined(values), joined(gradients), lambda: joined([batch.hessian(s) for s in splines])
         )
-
-
-def _data(problem: Problem, batch: Batch) -> dict[str, Callable[[], Array]]:
-    material, face = problem.materials[batch.patch], batch.boxes.face
-
-    def diffusion() -> Array:
-        values = material.diffusion(batch.x)
-        identity = np.eye(batch.dim)[..., None, None]
-        return identity * values if material.diffusion.isotropic else values
-
-    data: dict[str, Callable[[], Array]] = {
-        "f": lambda: material.source(batch.x),
-        "c": lambda: material.reaction(batch.x),
-        "A": diffusion,
-        "divA": lambda: material.diffusion.divergence(batch.x),
-    }
-    # Faces between cells come as whole cells with a side; those on the boundary are flat.
-    if face is not None and not batch.width[face // 2].any():
-        condition = problem.conditions.get(Side(batch.patch, face))
-        if condition:
-            data["g"] = lambda: condition.value(batch.x, batch.normal)
-            data["alpha"] = lambda: condition.alpha(batch.x)
-    return data

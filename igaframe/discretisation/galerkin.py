@@ -1,20 +1,24 @@
 """The Galerkin solution of a problem in a spline space."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from igaframe.algebra.solver import NotConverged, Solver, System
 from igaframe.arrays import Array
-from igaframe.discretisation import Coefficients, SplineDataMesh, floating_parts
-from igaframe.errors import InputError, PluginError, place
-from igaframe.integration import Batch, Form, assemble, assemble_vector, kernels
-from igaframe.splines import Space, Spline, unity
+from igaframe.discretisation.motions import FreeMotions, free_motions
+from igaframe.discretisation.projection import dirichlet_values, finite, motions_in
+from igaframe.discretisation.spline_data_mesh import SplineDataMesh
+from igaframe.errors import PluginError
+from igaframe.integration import Batch, Form, assemble, assemble_vector, kernels, product_space
+from igaframe.splines import Region, Space, Spline
+
+__all__ = ["GalerkinOperator", "Solved", "finite", "gauss_points", "solve_galerkin"]
 
 CHEAP_POINTS = 50_000  # a pass over this many points costs less than setting it up
+UNBALANCED = 1e-2  # share of a load's work on a free motion that quadrature does not explain
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,18 @@ class Solved:
     spline: Spline
     seconds: dict[str, float]
     warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Kernel:
+    """The free `motions` (k, unknowns) of one part, with motion i equal to 1 at `pins[i]` alone.
+
+    `means @ x` is how much of each the L2 projection of x onto them holds.
+    """
+
+    motions: Array
+    means: Array
+    pins: list[int]
 
 
 def gauss_points(space: Space) -> int:
@@ -40,41 +56,109 @@ def solve_galerkin(
     tolerance: float = 0.0,
     extra_points: int = 0,
 ) -> Solved:
-    """Solve `data.problem`. Dirichlet data are projected; a floating part gets the mean zero.
+    """Solve `data.problem`, with each component of the solution in the scalar `space`."""
+    operator = GalerkinOperator(data, space, solver, extra_points)
+    return operator.solve(operator.load, operator.lift, guess, tolerance)
 
-    Data that are not finite at a quadrature point count as zero there, so that there is a
+
+class GalerkinOperator:
+    """The problem's matrix, assembled once. The solver's factors serve every right-hand side.
+
+    `space` has a copy of the given scalar space for each component. `load` is the problem's own
+    right-hand side. `lift` is the projection of its Dirichlet data, zero outside the mask
+    `prescribed`.
+
+    Loads that are not finite at a quadrature point count as zero there, so that there is a
     solution to return. Whoever bounds its error finds such data and says so.
     """
-    problem, start = data.problem, time.perf_counter()
-    region = data.cells(space.mesh) + data.faces(data.natural_sides, space.mesh)
-    points = max(gauss_points(space), space.degree + 1 + extra_points)
-    matrix, rhs = assemble(
-        problem.domain,
-        space,
-        region,
-        points,
-        lambda batch: _checked_form(data.on(batch)),
-    )
-    fixed, lift = _dirichlet_values(data, space)
-    if lift.any():
-        rhs -= matrix @ lift
-    kernel = [_constant_and_mean(data, space, patches) for patches in floating_parts(problem)]
-    guess = np.zeros(space.size) if guess is None else guess
-    for constant, mean in kernel:
-        rhs -= mean * (constant @ rhs)
-        pinned = np.argmax(mean * constant)
-        fixed[pinned] = True
-        guess = guess - constant * guess[pinned] / constant[pinned]
-    kernels.decouple(matrix.data, matrix.indices, matrix.indptr, fixed)
-    system = System(matrix, rhs * ~fixed, fixed, guess * ~fixed, tolerance, space, problem)
-    assembled = time.perf_counter()
 
-    x, warnings = _solve(solver, system)
-    coefficients = np.where(fixed, lift, x)
-    for constant, mean in kernel:
-        coefficients -= constant * (mean @ coefficients)
-    seconds = {"assemble": assembled - start, "solve": time.perf_counter() - assembled}
-    return Solved(Spline(space, coefficients), seconds, warnings)
+    def __init__(
+        self, data: SplineDataMesh, space: Space, solver: Solver, extra_points: int = 0
+    ) -> None:
+        problem, start = data.problem, time.perf_counter()
+        self.data, self.solver = data, solver
+        self.space = product_space(space, problem.components)
+        self._points = max(gauss_points(space), space.degree + 1 + extra_points)
+        region = data.cells(space.mesh) + data.faces(data.natural_sides, space.mesh)
+        matrix, self.load = assemble(problem.domain, self.space, region, self._points, self._form)
+        points = max(gauss_points(space), space.degree + 3)
+        self.prescribed, self.lift = dirichlet_values(data, space, points)
+        self._prescribed_rows = matrix[np.flatnonzero(self.prescribed)]
+        self._kernels = [self._kernel(space, free) for free in free_motions(problem)]
+        fixed = self.prescribed.copy()
+        fixed[[pin for kernel in self._kernels for pin in kernel.pins]] = True
+        kernels.decouple(matrix.data, matrix.indices, matrix.indptr, fixed)
+        self._system = System(matrix, self.load, fixed, self.lift, 0.0, self.space, problem)
+        self._seconds = time.perf_counter() - start
+
+    def assemble_load(self, region: Region, form: Callable[[Batch], Form]) -> Array:
+        """A further right-hand side, from the vector terms of `form`."""
+        return assemble_vector(self.data.problem.domain, self.space, region, self._points, form)
+
+    def solve(
+        self,
+        load: Array,
+        lift: Array | None = None,
+        guess: Array | None = None,
+        tolerance: float = 0.0,
+    ) -> Solved:
+        """The solution for a `load`, equal to `lift` (or else zero) where it is prescribed.
+
+        It is orthogonal in L2 to the free motions, and the load's work on them is dropped.
+        """
+        start, zero = time.perf_counter(), np.zeros(self.space.size)
+        lift = zero if lift is None else lift * self.prescribed
+        guess = zero if guess is None else np.ravel(guess)
+        rhs = load - self._prescribed_rows.T @ lift[self.prescribed]
+        warnings = self._imbalance(load)
+        for kernel in self._kernels:
+            rhs -= (kernel.motions @ rhs) @ kernel.means
+            guess = guess - guess[kernel.pins] @ kernel.motions
+        free = ~self._system.fixed
+        system = replace(self._system, rhs=rhs * free, guess=guess * free, tolerance=tolerance)
+        x, failures = _solve(self.solver, system)
+        coefficients = np.where(free, x, lift)
+        for kernel in self._kernels:
+            coefficients -= (kernel.means @ coefficients) @ kernel.motions
+        seconds = {"assemble": self._seconds, "solve": time.perf_counter() - start}
+        return Solved(Spline(self.space, coefficients), seconds, warnings + failures)
+
+    def reactions(self, solution: Spline, load: Array) -> Array:
+        """a(solution, v) - load(v) for each prescribed basis function v, and zero for the rest."""
+        found = np.zeros(self.space.size)
+        found[self.prescribed] = self._prescribed_rows @ solution.coefficients
+        return found - load * self.prescribed
+
+    def _form(self, batch: Batch) -> Form:
+        at = self.data.on(batch)
+        at.equation.check(at)
+        form = at.galerkin_form()
+        _require_shapes(form, self.data.problem.title, self.data.problem.components, batch)
+        return Form(form.matrix, [(name, finite(values)) for name, values in form.vector])
+
+    def _kernel(self, scalar: Space, free: FreeMotions) -> _Kernel:
+        motions, products, integrals = motions_in(self.data, scalar, gauss_points(scalar), free)
+        motions[:, self.prescribed] = 0
+        pins = []
+        for i, (motion, product) in enumerate(zip(motions, products)):  # Gauss-Jordan, in place
+            pins.append(pin := int(np.argmax(np.abs(integrals * motion))))
+            product /= motion[pin]
+            motion /= motion[pin]
+            shares = motions[:, pin] * (np.arange(len(motions)) != i)
+            motions -= np.outer(shares, motion)
+            products -= np.outer(shares, product)
+        return _Kernel(motions, np.linalg.solve(products @ motions.T, products), pins)
+
+    def _imbalance(self, load: Array) -> tuple[str, ...]:
+        """For one component, the bounds test the balance to rounding and give a caveat."""
+        for kernel in self._kernels if self.data.problem.components > 1 else ():
+            work, scale = kernel.motions @ load, np.abs(kernel.motions).max(axis=1)
+            if (np.abs(work) > UNBALANCED * scale * np.abs(load).sum()).any():
+                return (
+                    "The loads do not balance on a part that is free to move, so the problem has "
+                    "no solution. What is returned leaves out their resultant.",
+                )
+        return ()
 
 
 def _solve(solver: Solver, system: System) -> tuple[Array, tuple[str, ...]]:
@@ -93,66 +177,19 @@ def _solve(solver: Solver, system: System) -> tuple[Array, tuple[str, ...]]:
     return x, warnings
 
 
-def finite(values: Array | float) -> Array | float:
-    """`values`, with zero for those that are not finite."""
-    good = np.isfinite(values)
-    return values if good.all() else np.where(good, values, 0.0)
-
-
-def _checked_form(data: Coefficients) -> Form:
-    if data.material.diffusion.constant is None and not data.condition:
-        matrix = np.asarray(data.diffusion)
-        if matrix.ndim == 2:
-            _require(data, matrix >= 0, "diffusion", "positive")
-        else:
-            stacked = np.moveaxis(matrix, (0, 1), (-2, -1))
-            minors = [np.linalg.det(stacked[..., :k, :k]) for k in range(1, len(matrix) + 1)]
-            _require(data, np.min(minors, axis=0) >= 0, "diffusion", "positive definite")
-    if np.ndim(data.c):
-        name = "Robin coefficient alpha" if data.condition else "reaction"
-        _require(data, np.asarray(data.c) >= 0, name, "at least 0")
-    form = data.galerkin_form()
-    return Form(form.matrix, [(name, finite(values)) for name, values in form.vector])
-
-
-def _require(data: Coefficients, holds: Array, name: str, wanted: str) -> None:
-    if not holds.all():
-        x = data.batch.x[:, ~holds][:, 0]
-        raise InputError(f"The {name} must be {wanted} everywhere, but is not at {place(x)}.")
-
-
-def _dirichlet_values(data: SplineDataMesh, space: Space) -> tuple[Array, Array]:
-    """The functions with a trace on the Dirichlet sides, and the L2 projection of the data."""
-    problem, sides = data.problem, data.dirichlet_sides
-    fixed, lift = space.dofs_on(sides), np.zeros(space.size)
-    if data.homogeneous:
-        return fixed, lift
-
-    def form(batch: Batch) -> Form:
-        return Form([("value", 1.0)], [("value", finite(data.on(batch).f))])
-
-    faces, points = data.faces(sides, space.mesh), max(gauss_points(space), space.degree + 3)
-    mass, load = assemble(problem.domain, space, faces, points, form)
-    lift[fixed] = solve_mass(mass[fixed][:, fixed], load[fixed])
-    return fixed, lift
-
-
-def solve_mass(mass: sparse.csr_array, load: Array) -> Array:
-    """Solve with a mass matrix, whose scale may vary by many orders on a deep mesh."""
-    scale = sparse.diags_array(1 / np.sqrt(mass.diagonal()))
-    scaled = scale @ mass @ scale
-    shifted = (scaled + 1e-15 * sparse.eye_array(len(load))).tocsc()
-    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    x = factors.solve(scale @ load)
-    return scale @ (x + factors.solve(scale @ load - scaled @ x))
-
-
-def _constant_and_mean(data: SplineDataMesh, space: Space, patches: Array) -> tuple[Array, Array]:
-    """The coefficients of 1 on those patches, and the functional that takes the mean there."""
-    region = [boxes for boxes in space.mesh.region() if boxes.patch in patches]
-    ones = Form(vector=[("value", 1.0)])
-    integrals = assemble_vector(
-        data.problem.domain, space, region, gauss_points(space), lambda _: ones
-    )
-    constant = unity(space) * (integrals != 0)
-    return constant, integrals / (integrals @ constant)
+def _require_shapes(form: Form, title: str, count: int, batch: Batch) -> None:
+    """Broadcasting would let a term of the wrong shape pass as another one."""
+    value = (count,) if count > 1 else ()
+    axes = {"value": value, "grad": (*value, batch.dim)}
+    for kind, terms in ("bilinear", form.matrix), ("linear", form.vector):
+        for name, given in terms:
+            if name not in axes:
+                raise PluginError(f"A term of {title} has {name!r}; use 'value' or 'grad'.")
+            shape = np.shape(given)
+            allowed = [axes[name] * 2, ()] if kind == "bilinear" else [axes[name]]
+            at_points = all(n in (1, size) for n, size in zip(shape[-2:], batch.shape))
+            if len(shape) == 1 or shape[:-2] not in allowed or not at_points:
+                raise PluginError(
+                    f"The {kind} {name!r} term of {title} must have the shape "
+                    f"{(*allowed[0], *batch.shape)} here, but has {shape}."
+                )

@@ -15,6 +15,7 @@ from igaframe.files.format import ProblemFile
 from igaframe.files.schema import DomainTable, validate
 from igaframe.geometry import Domain, Patch, shapes
 from igaframe.problem import Problem
+from igaframe.problem.problem import DEFAULT_EQUATION
 
 MAX_CHARACTERS = 2**20
 MAX_NESTING = 32
@@ -43,8 +44,10 @@ def parse_problem(content: Content, read_domain: Callable[[Path], Domain]) -> Pr
     validate(tables)
     with _within("[domain]"):
         domain = _domain(tables["domain"], lambda name: read_domain(_beside(content.path, name)))
-    data = {key: tables[key] for key in ("material", "boundary", "constants") if key in tables}
-    return ProblemFile(Problem(domain, **tables.get("equation", {}), **data), _options(tables))
+    data = dict(tables.get("equation", {}))
+    data |= {key: tables[key] for key in ("material", "boundary", "constants") if key in tables}
+    problem = Problem(domain, data.pop("name", DEFAULT_EQUATION), **data)
+    return ProblemFile(problem, _options(tables))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

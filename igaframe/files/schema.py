@@ -1,11 +1,15 @@
 """The tables and keys of a problem file. What their values mean is checked where they are used."""
 
+from functools import cache
+from types import GenericAlias
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
+from igaframe import registry
 from igaframe.errors import InputError, unknown_name
+from igaframe.problem.problem import DEFAULT_EQUATION
 
 
 def _made_of(kinds: tuple[type, ...], wanted: str) -> AfterValidator:
@@ -48,26 +52,20 @@ class DomainTable(Table):
     extrude: float | None = None
 
 
-class Coefficients(Table):
-    source: Datum = None
-    diffusion: Datum = None
-    reaction: Datum = None
+class EquationTable(Table):
+    name: str | None = None
     exact: Datum = None
-
-
-class EquationTable(Coefficients):
     dirichlet: Datum = None
 
 
-class MaterialTable(Coefficients):
+class MaterialTable(Table):
     patches: Indices
+    exact: Datum = None
 
 
 class BoundaryTable(Table):
     on: Names
     type: str | None = None
-    value: Datum = None
-    alpha: Datum = None
 
 
 class ConstantsTable(Table):
@@ -84,10 +82,9 @@ class StopTable(Table):
 
 
 class Document(Table):
+    """The tables that do not depend on the equation."""
+
     domain: DomainTable
-    equation: EquationTable | None = None
-    material: list[MaterialTable] | None = None
-    boundary: list[BoundaryTable] | None = None
     constants: ConstantsTable | None = None
     basis: Options | None = None
     estimators: dict[str, Options] | None = None
@@ -108,21 +105,44 @@ _WANTED = {
 
 def validate(tables: dict[str, Any]) -> None:
     """Raise an `InputError` about the first fault, if there is one."""
+    stated = tables.get("equation")
+    name = stated.get("name") if isinstance(stated, dict) else None
+    name = name if isinstance(name, str) else DEFAULT_EQUATION
+    document = _document(registry.lookup("equation", name), registry.options("equation", name))
     try:
-        Document.model_validate(tables)
+        document.model_validate(tables)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling says more.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(_message(fault)) from None
+        raise InputError(_message(fault, document)) from None
 
 
-def _message(fault: ErrorDetails) -> str:
+@cache
+def _document(equation: Any, options: tuple[str, ...]) -> type[Table]:
+    """The whole file, with the keys of that equation."""
+
+    def extended(table: type[Table], **fields: Any) -> Any:
+        return create_model(table.__name__, __base__=table, **fields)
+
+    data = dict.fromkeys(equation.data, (Datum, None))
+    keys = {key: (Datum, None) for own in equation.conditions.values() for key in own}
+    stated = extended(EquationTable, **data, **dict.fromkeys(options, (Any, None)))
+    material, boundary = extended(MaterialTable, **data), extended(BoundaryTable, **keys)
+    return extended(
+        Document,
+        equation=(stated | None, None),
+        material=(GenericAlias(list, material) | None, None),
+        boundary=(GenericAlias(list, boundary) | None, None),
+    )
+
+
+def _message(fault: ErrorDetails, document: type[Table]) -> str:
     *parents, key = fault["loc"]
     if isinstance(key, int):
         return f"{_title(fault['loc'])} must be a table, but {fault['input']!r:.80} was given."
     where = f"In {_title(tuple(parents))}: " if parents else ""
     if fault["type"] == "extra_forbidden":
-        return where + _unknown_key(key, _table_at(parents))
+        return where + _unknown_key(key, _table_at(parents, document), document)
     if fault["type"] == "missing":
         return (
             f"{where}The key {key!r} is missing." if parents else f"The table [{key}] is missing."
@@ -139,15 +159,15 @@ def _message(fault: ErrorDetails) -> str:
     return f"{where}{key} must be {wanted}, but {fault['input']!r:.80} was given."
 
 
-def _unknown_key(key: str, table: type[Table]) -> str:
+def _unknown_key(key: str, table: type[Table], document: type[Table]) -> str:
     homes = [
         name
         for name in ("domain", "equation", "constants", "stop")
-        if key in _table_at([name]).model_fields
+        if key != "name" and key in _table_at([name], document).model_fields
     ]
     if homes:
         return f"The key {key!r} belongs in [{homes[0]}]."
-    return unknown_name("table" if table is Document else "key", key, table.model_fields)
+    return unknown_name("table" if table is document else "key", key, table.model_fields)
 
 
 def _title(location: tuple[int | str, ...]) -> str:
@@ -156,8 +176,8 @@ def _title(location: tuple[int | str, ...]) -> str:
     return f"[[{name}]] number {last + 1}" if isinstance(last, int) else f"[{name}]"
 
 
-def _table_at(location: list[Any]) -> type[Table]:
-    table: Any = Document
+def _table_at(location: list[Any], document: type[Table]) -> type[Table]:
+    table: Any = document
     for name in (part for part in location if isinstance(part, str)):
         table = table.model_fields[name].annotation
         while get_args(table):  # look through `| None` and `list[...]`

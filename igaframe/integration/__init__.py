@@ -3,6 +3,7 @@
 from igaframe.integration.assembly import Form, assemble, assemble_vector
 from igaframe.integration.batch import Batch
 from igaframe.integration.checked import Accuracy, Integrals, integrate_checked
+from igaframe.integration.product_space import factor_of, per_component, product_space
 from igaframe.integration.walk import walk
 
 __all__ = [
@@ -12,6 +13,9 @@ __all__ = [
     "Integrals",
     "assemble",
     "assemble_vector",
+    "factor_of",
     "integrate_checked",
+    "per_component",
+    "product_space",
     "walk",
 ]

@@ -11,6 +11,7 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.batch import Batch, Operator
+from igaframe.integration.product_space import ProductSpace
 from igaframe.integration.stencils import Stencils
 from igaframe.integration.walk import walk
 from igaframe.splines import Region, Space
@@ -24,10 +25,22 @@ class Form:
 
     A `matrix` term (L, a) means (a L u, L v), with `a` a scalar (q, n) or a symmetric matrix
     (d, d, q, n). A `vector` term (L, f) means (f, L v).
+
+    In a `ProductSpace` of m components, `a` is a scalar, or (m, m, q, n) for "value" and
+    (m, d, m, d, q, n) for "grad"; `f` is (m, q, n) or (m, d, q, n). Axes q and n may have length 1.
     """
 
     matrix: Terms = ()
     vector: Terms = ()
+
+
+def times(coefficient: Array | float, values: Array) -> Array:
+    """a L u for the `coefficient` a of a matrix term and the `values` (..., q, n) of L u."""
+    if np.ndim(coefficient) == 6:
+        return np.einsum("ikjl...,jl...->ik...", coefficient, values)
+    if np.ndim(coefficient) == 4:
+        return np.einsum("ij...,j...->i...", coefficient, values)
+    return values if np.ndim(coefficient) == 0 and coefficient == 1 else coefficient * values
 
 
 def assemble(
@@ -78,8 +91,9 @@ def _local_vectors(batch: Batch, space: Space, terms: Terms) -> dict[int, Array]
     for i, (block, _) in enumerate(space.components(batch.patch)):
         data: dict[Any, Array] = {}
         for name, given in terms:
+            own = np.asarray(given)[i] if isinstance(space, ProductSpace) else given
             for derivative, factor in batch.operator(space, i, name).items():
-                term = batch.weighted_dot(batch.dx, factor, np.broadcast_to(given, factor.shape))
+                term = batch.weighted_dot(batch.dx, factor, np.broadcast_to(own, factor.shape))
                 data[derivative] = data[derivative] + term if derivative in data else term
         if data:
             vectors[i] = batch.moments(block, data)
@@ -96,13 +110,14 @@ def _local_matrices(batch: Batch, space: Space, terms: Terms) -> dict[tuple[int,
             for i in range(len(blocks))
             for derivative, factor in batch.operator(space, i, name).items()
         ]
-        is_matrix = np.ndim(given) == 4
+        is_matrix = np.ndim(given) >= 4
         weight = batch.dx if is_matrix else batch.dx * given
         for count, (j, right_derivative, right) in enumerate(factors, 1):
-            if is_matrix:
-                right = np.einsum("ij...,j...->i...", given, right)
+            images = _images(space, given if is_matrix else None, j, right)
             for i, left_derivative, left in factors[:count]:
-                term = batch.weighted_dot(weight, left, right)
+                if i not in images:
+                    continue
+                term = batch.weighted_dot(weight, left, images[i])
                 pair = data.setdefault((i, j), {})
                 key = left_derivative, right_derivative
                 for entry in dict.fromkeys([key, key[::-1]] if i == j else [key]):
@@ -110,3 +125,13 @@ def _local_matrices(batch: Batch, space: Space, terms: Terms) -> dict[tuple[int,
     return {
         (i, j): batch.matrices(blocks[i], blocks[j], pair, i == j) for (i, j), pair in data.items()
     }
+
+
+def _images(space: Space, matrix: Any, j: int, factor: Array) -> dict[int, Array]:
+    """A matrix coefficient times a factor of component j, for each i <= j that it couples to."""
+    if not isinstance(space, ProductSpace):
+        return dict.fromkeys(range(j + 1), factor if matrix is None else times(matrix, factor))
+    if matrix is None:
+        return {j: factor}
+    blocks = matrix if matrix.ndim == 6 else matrix[:, None, :, None]
+    return {i: times(blocks[i, :, j], factor) for i in range(j + 1)}

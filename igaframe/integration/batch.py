@@ -9,6 +9,7 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.maps import patch_map
+from igaframe.integration.product_space import ProductSpace
 from igaframe.integration.programs import Derivative
 from igaframe.integration.sampling import Rule, Sampler, derivatives, rules_for
 from igaframe.splines import Boxes, Space, Spline
@@ -147,6 +148,7 @@ class Batch(Sampler):
         """What an operator does to a spline of one component, as {derivative: factor (m, q, n)}.
 
         The result at a point is the sum of these parametric derivatives times their factors.
+        The components of a `ProductSpace` do not mix, so there it is that component's alone.
         """
         value, *slopes = self._up_to_first
         if space.mapping == "piola":
@@ -173,7 +175,12 @@ class Batch(Sampler):
         return {value: correction, **dict(zip(slopes, self.inverse / self.weight[0]))}
 
     def apply(self, name: Operator, spline: Spline) -> Array:
-        """An operator applied to a function: (q, n) for a scalar, (d, q, n) for a vector."""
+        """An operator applied to a function: (q, n) for a scalar, (d, q, n) for a vector.
+
+        In a `ProductSpace` it is applied to each component, along a further first axis.
+        """
+        if isinstance(spline.space, ProductSpace):
+            return self.value_and_gradient(spline)[("value", "grad").index(name)]
         parts = []
         for component, (block, start) in enumerate(spline.space.components(self.patch)):
             factors = self.operator(spline.space, component, name)
@@ -200,12 +207,15 @@ class Batch(Sampler):
         return mapped[:-1], mapped[-1]
 
     def value_and_gradient(self, spline: Spline) -> tuple[Array, Array]:
-        """Both at once, for a scalar function."""
-        values = self._parametric(spline)
-        return values[0], self.physical(values[1:])
+        """Both at once: ([m,] q, n) and ([m,] d, q, n), with m components in a `ProductSpace`."""
+        if not isinstance(spline.space, ProductSpace):
+            values = self._parametric(spline)
+            return values[0], self.physical(values[1:])
+        parts = [self._parametric(spline, k) for k in range(spline.space.count)]
+        return np.stack([p[0] for p in parts]), np.stack([self.physical(p[1:]) for p in parts])
 
-    def _parametric(self, spline: Spline) -> Array:
-        [(block, start)] = spline.space.components(self.patch)
+    def _parametric(self, spline: Spline, component: int = 0) -> Array:
+        block, start = spline.space.components(self.patch)[component]
         values = self.evaluate(block, spline.local[start:], self._up_to_first)
         return self._divided(values) if spline.space.mapping == "rational" else values
 
@@ -215,9 +225,14 @@ class Batch(Sampler):
         return kernels.combine(inverse, gradient.reshape(self.dim, -1)).reshape(gradient.shape)
 
     def hessian(self, spline: Spline) -> Array:
-        """The second derivatives (d, d, q, n) of a scalar function."""
-        [(block, start)] = spline.space.components(self.patch)
-        first = self._parametric(spline)
+        """The second derivatives ([m,] d, d, q, n)."""
+        if isinstance(spline.space, ProductSpace):
+            return np.stack([self._hessian(spline, k) for k in range(spline.space.count)])
+        return self._hessian(spline, 0)
+
+    def _hessian(self, spline: Spline, component: int) -> Array:
+        block, start = spline.space.components(self.patch)[component]
+        first = self._parametric(spline, component)
         second = self._second(
             block, spline.local[start:], first, spline.space.mapping == "rational"
         )

@@ -1,9 +1,26 @@
 """What plugins provide, and what they are given."""
 
 from igaframe.algebra.solver import NotConverged, Solver, System
+from igaframe.discretisation import Coefficients
+from igaframe.discretisation.galerkin import Solved
+from igaframe.integration.assembly import Terms, times
+from igaframe.interfaces.equation import Equation
 from igaframe.interfaces.estimate import Estimate
 from igaframe.interfaces.estimator import Estimator
 from igaframe.interfaces.marker import Marker
 from igaframe.interfaces.refiner import Refiner
 
-__all__ = ["Estimate", "Estimator", "Marker", "NotConverged", "Refiner", "Solver", "System"]
+__all__ = [
+    "Coefficients",
+    "Equation",
+    "Estimate",
+    "Estimator",
+    "Marker",
+    "NotConverged",
+    "Refiner",
+    "Solved",
+    "Solver",
+    "System",
+    "Terms",
+    "times",
+]

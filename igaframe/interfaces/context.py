@@ -10,8 +10,9 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.discretisation import SplineDataMesh, norms
-from igaframe.discretisation.galerkin import gauss_points, solve_mass
+from igaframe.discretisation.galerkin import gauss_points
 from igaframe.discretisation.kinks import with_kinks
+from igaframe.discretisation.projection import solve_mass
 from igaframe.errors import InputError, whole_number
 from igaframe.integration import Batch, Form, Integrals, assemble, walk
 from igaframe.integration.cellwise import Sides, cell_diameters, select_sides
@@ -160,7 +161,7 @@ class Context:
     def _splines(self, fields: dict[str, Any]) -> Given:
         given: Given = {}
         for name, field in fields.items():
-            if isinstance(field, np.ndarray) and field.ndim == 1:
+            if isinstance(field, np.ndarray) and field.ndim in (1, self.solution.coefficients.ndim):
                 field = Field(self.basis, field)
             if isinstance(field, Field | Real):
                 given[name] = field.spline if isinstance(field, Field) else field
@@ -180,9 +181,8 @@ class Context:
     def _parameters(self, batch: Batch, given: Given, **options: Any) -> Any:
         from igaframe.discretisation.form_parameters import Parameters  # imports scikit-fem
 
-        problem = None if "forms" in self.problem.statement else self.problem
         given = {"u": self.solution.spline, **given}
-        return Parameters(problem, batch, given, lambda: self.diameters, **options)
+        return Parameters(self.data, batch, given, lambda: self.diameters, **options)
 
     def _per_cell(self, parts: list[tuple[Boxes, Array]]) -> Array:
         total = np.zeros((*(parts[0][1].shape[:-1] if parts else ()), len(self.basis.mesh)))
@@ -229,6 +229,16 @@ def require_same_domain(problem: Problem, basis: Basis) -> None:
         alike = alike and all(np.array_equal(x, y) for x, y in arrays)
     if not alike:
         raise InputError("The basis is on another domain than the problem. Use problem.domain.")
+
+
+def require_solution_of(problem: Problem, field: Field) -> None:
+    """Refuse a field that cannot approximate the problem's solution."""
+    require_same_domain(problem, field.basis)
+    if len(field.components) != problem.components:
+        raise InputError(
+            f"The solution of {problem.title} has {problem.components} component(s), but the "
+            f"field has {len(field.components)}."
+        )
 
 
 def _spaces(given: Given) -> list[Space]:

@@ -6,10 +6,12 @@ from typing import Any, Literal
 
 from igaframe.arrays import Array
 
+ENERGY_ERROR = "energy error"
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One estimate of the energy error.
+    """One estimate of a `quantity`. Only those of the energy error enter the verdict.
 
     `indicators` are squared, one per cell. `bound` says whether `value` is claimed to be an
     "upper" or a "lower" bound. `caveats` say why that claim is unproved, and `assumptions` what
@@ -24,3 +26,9 @@ class Estimate:
     assumptions: tuple[str, ...] = ()
     floor: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
+    quantity: str = ENERGY_ERROR
+
+    @property
+    def claim(self) -> Literal["upper", "lower"] | None:
+        """The kind of bound that `value` is said to be for the energy error."""
+        return self.bound if self.quantity == ENERGY_ERROR else None

@@ -9,7 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place, unknown_name, whole_number
 from igaframe.geometry.inverse import locate
-from igaframe.integration import Batch, walk
+from igaframe.integration import Batch, product_space, walk
 from igaframe.interfaces.basis import Basis
 from igaframe.splines import Boxes, Spline, prolongation
 
@@ -21,37 +21,54 @@ KEEP_OFF = 1e-6  # of a cell's width: how far from a singular point of the map a
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The sum of `coefficients` (dofs,) times the basis functions. They are not point values."""
+    """The sum of `coefficients` (dofs,) times the basis functions. They are not point values.
+
+    With coefficients (m, dofs) the field has m components, and its values a first axis m.
+    """
 
     basis: Basis
     coefficients: Array
 
     def __post_init__(self) -> None:
         coefficients = np.array(self.coefficients, dtype=float)
-        if coefficients.shape != (self.basis.dofs,) or not np.isfinite(coefficients).all():
+        several = coefficients.ndim == 2 and len(coefficients) > 1
+        fits = coefficients.shape[several:] == (self.basis.dofs,)
+        if not fits or not np.isfinite(coefficients).all():
             raise InputError(
-                f"The basis needs {self.basis.dofs} finite coefficients, but got shape "
-                f"{coefficients.shape} with {np.sum(~np.isfinite(coefficients))} not finite."
+                f"The basis needs {self.basis.dofs} finite coefficients, or a row of them for each "
+                f"of several components, but got shape {coefficients.shape} with "
+                f"{np.sum(~np.isfinite(coefficients))} not finite."
             )
         coefficients.flags.writeable = False
         object.__setattr__(self, "coefficients", coefficients)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies go through the constructor, which makes their coefficients read-only."""
+        return type(self), (self.basis, self.coefficients)
+
+    @property
+    def components(self) -> "tuple[Field, ...]":
+        """The scalar fields that this one consists of."""
+        if self.coefficients.ndim == 1:
+            return (self,)
+        return tuple(Field(self.basis, row) for row in self.coefficients)
 
     def __repr__(self) -> str:
         return f"<Field in {self.basis!r}>"
 
     def __call__(self, x: Any, *, outside: Outside = "raise") -> Array:
-        """The values (...) at the physical points `x` (d, ...).
+        """The values ([m,] ...) at the physical points `x` (d, ...).
 
         A point outside the domain raises an `InputError`, or gives NaN with `outside="nan"`.
         """
-        return self._at_points(x, outside)[0]
+        return self._per_component(self._at_points(x, outside)[:, 0])
 
     def gradient(self, x: Any, *, outside: Outside = "raise") -> Array:
-        """The gradients (d, ...) at the physical points `x`; from either side where they jump."""
-        return self._at_points(x, outside)[1:]
+        """The gradients ([m,] d, ...) at the points `x`; from either side where they jump."""
+        return self._per_component(self._at_points(x, outside)[:, 1:])
 
     def at_parameters(self, parameters: Any, patch: int = 0) -> Array:
-        """The values (...) at `parameters` (d, ...) of a patch, in its own knot intervals."""
+        """The values ([m,] ...) at `parameters` (d, ...) of a patch, in its own knot intervals."""
         domain = self.basis.domain
         patch = whole_number("patch", patch, 0, len(domain.patches) - 1)
         given = _as_points("Parameters", parameters, domain.dim)
@@ -64,10 +81,18 @@ class Field:
                 f"The parameters {place(flat[:, np.argmin(inside)])} lie outside patch {patch}, "
                 f"whose parameters run from {place(start[:, 0])} to {place(stop[:, 0])}."
             )
-        return self._on_patch(patch, unit.clip(0, 1))[0].reshape(given.shape[1:])[()]
+        values = self._on_patch(patch, unit.clip(0, 1))[:, 0]
+        return self._per_component(values.reshape(self._count, *given.shape[1:]))
+
+    @property
+    def _count(self) -> int:
+        return self.coefficients.size // self.basis.dofs
+
+    def _per_component(self, values: Array) -> Array:
+        return values[0] if self._count == 1 else values
 
     def _at_points(self, x: Any, outside: Outside) -> Array:
-        """Value and gradient, (1 + d, ...)."""
+        """Value and gradient, (m, 1 + d, ...)."""
         if outside not in ("raise", "nan"):
             raise InputError(unknown_name("choice for outside", outside, ["raise", "nan"]))
         domain = self.basis.domain
@@ -83,13 +108,13 @@ class Field:
                 f"The point {place(flat[:, lost[0]])} lies outside the domain{others}. "
                 'Pass outside="nan" to get NaN at such points.'
             )
-        found = np.full((1 + domain.dim, len(owner)), np.nan)
+        found = np.full((self._count, 1 + domain.dim, len(owner)), np.nan)
         for patch in np.unique(owner[owner >= 0]).tolist():
-            found[:, owner == patch] = self._on_patch(patch, parameters[:, owner == patch])
-        return found.reshape(len(found), *given.shape[1:])
+            found[..., owner == patch] = self._on_patch(patch, parameters[:, owner == patch])
+        return found.reshape(*found.shape[:2], *given.shape[1:])
 
     def _on_patch(self, patch: int, parameters: Array) -> Array:
-        """Value and gradient (1 + d, n) at parameters (d, n) in [0, 1]."""
+        """Value and gradient (m, 1 + d, n) at parameters (d, n) in [0, 1]."""
         domain, mesh, spline = self.basis.domain, self.basis.mesh, self.spline
 
         def work(batch: Batch) -> Array:
@@ -100,21 +125,22 @@ class Field:
                 inside = Batch(domain, Boxes.at(patch, at.clip(margin, 1 - margin)), batch.rules)
                 regular = batch.det > KEEP_OFF * size**batch.dim
                 gradient = np.where(regular, gradient, inside.apply("grad", spline))
-            return np.vstack([value, gradient[:, 0]])
+            parts = [part.reshape(self._count, -1, len(batch.boxes)) for part in (value, gradient)]
+            return np.concatenate(parts, axis=1)
 
-        found = np.empty((1 + domain.dim, parameters.shape[1]))
+        found = np.empty((self._count, 1 + domain.dim, parameters.shape[1]))
         for boxes, values in walk(domain, [Boxes.at(patch, parameters)], 1, work):
-            found[:, boxes.owner] = values
+            found[..., boxes.owner] = values
         return found
 
     @cached_property
     def spline(self) -> Spline:
         """The function as integration batches evaluate it."""
-        return Spline(self.basis.space, self.coefficients)
+        return Spline(product_space(self.basis.space, self._count), self.coefficients.ravel())
 
     def refined(self, basis: Basis) -> "Field":
         """The same function in a basis that was refined from this one's."""
-        return Field(basis, prolongation(self.basis.space, basis.space) @ self.coefficients)
+        return Field(basis, (prolongation(self.basis.space, basis.space) @ self.coefficients.T).T)
 
 
 def _as_points(name: str, given: Any, dim: int) -> Array:

@@ -49,7 +49,8 @@ class Step:
 
     @property
     def dofs(self) -> int:
-        return self.basis.dofs
+        """The unknowns of all components."""
+        return self.solution.coefficients.size
 
     @property
     def cells(self) -> int:

@@ -8,10 +8,12 @@ from pathlib import Path
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.atomic import replacing
 from igaframe.interfaces.step import Step
+from igaframe.output import pictures
 from igaframe.output.page import page
 from igaframe.output.report import as_json, history_csv, report
 from igaframe.output.vtk import SAMPLED_FORMATS, write_collection, write_step
-from igaframe.records.results import Result
+from igaframe.records.results import Record
+from igaframe.storage import save
 from igaframe.storage.archive import as_path
 
 EXTENSIONS = (".json", ".csv", ".html", ".pvd", ".igaframe", ".vtu", *SAMPLED_FORMATS)
@@ -19,7 +21,7 @@ PICTURES = ("convergence", "solution", "mesh")
 MOST_DRAWN_CELLS = 200_000
 
 
-def export(result: Result, path: str | os.PathLike[str]) -> None:
+def export(result: Record, path: str | os.PathLike[str]) -> None:
     target = as_path(path)
     match target.suffix.lower():
         case ".json":
@@ -31,7 +33,7 @@ def export(result: Result, path: str | os.PathLike[str]) -> None:
         case ".pvd":
             write_history(result, result.steps, target)
         case ".igaframe":
-            result.save(target)
+            save(result, target)
         case _:
             if target.suffix.lower() not in EXTENSIONS:
                 known = unknown_name("file extension", target.suffix, EXTENSIONS)
@@ -45,7 +47,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
         draft.write_bytes(data)
 
 
-def write_history(result: Result, steps: Sequence[Step], path: Path) -> list[Path]:
+def write_history(result: Record, steps: Sequence[Step], path: Path) -> list[Path]:
     """One .vtu per step beside the collection `path`, which plays them. Returns those files."""
     files = [path.with_name(f"{path.stem}-{index:03}.vtu") for index in range(len(steps))]
     for step, file in zip(steps, files):
@@ -54,24 +56,22 @@ def write_history(result: Result, steps: Sequence[Step], path: Path) -> list[Pat
     return files
 
 
-def draw(result: Result) -> tuple[dict[str, bytes], list[str]]:
+def draw(result: Record) -> tuple[dict[str, bytes], list[str]]:
     """The PNG pictures that can be made, by kind, and a note on the others."""
-    pictures, missing = {}, dict[str, list[str]]()
+    drawn, missing = {}, dict[str, list[str]]()
     for kind in PICTURES:
         try:
-            pictures[kind] = _png(result, kind)
+            drawn[kind] = _png(result, kind)
         except Exception as error:  # no failure of a graphics library is worth losing the report
             missing.setdefault(str(error) or type(error).__name__, []).append(kind)
-    return pictures, [f"No picture of the {' or '.join(k)}: {why}" for why, k in missing.items()]
+    return drawn, [f"No picture of the {' or '.join(k)}: {why}" for why, k in missing.items()]
 
 
-def _png(result: Result, kind: str) -> bytes:
-    from igaframe.output.pictures import picture
-
+def _png(result: Record, kind: str) -> bytes:
     if kind != "convergence" and result.steps[-1].cells > MOST_DRAWN_CELLS:
         raise InputError(
             f"More than {MOST_DRAWN_CELLS:,} cells are drawn only on request, by Result.plot."
         )
     png = io.BytesIO()
-    picture(result, kind).savefig(png, format="png", dpi=130)
+    pictures.picture(result, kind).savefig(png, format="png", dpi=130)
     return png.getvalue()

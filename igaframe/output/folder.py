@@ -13,9 +13,9 @@ from igaframe.interfaces.step import Step
 from igaframe.output.export import draw, export, write_history, write_whole
 from igaframe.output.page import page
 from igaframe.problem import Problem
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 from igaframe.storage.archive import as_path
-from igaframe.storage.results import NAME, load
+from igaframe.storage.results import NAME, load, save
 
 MOST_HISTORY_POINTS = 10_000_000  # in the ParaView files of all steps together
 _DERIVED = re.compile(
@@ -42,7 +42,9 @@ class Folder:
             return None
         folder = Folder(as_path(out))
         whole = folder.path.absolute()
-        nearest = next(path for path in (whole, *whole.parents) if os.path.lexists(path))
+        nearest = next((path for path in (whole, *whole.parents) if os.path.lexists(path)), None)
+        if nearest is None:
+            raise InputError(f"Results cannot go to {out}: {whole.anchor} does not exist.")
         if not (os.path.isdir(nearest) and os.access(nearest, os.R_OK | os.W_OK | os.X_OK)):
             raise InputError(f"Results cannot go to {out}: {nearest} is not a writable folder.")
         found = [name for name in folder._names() if name == NAME or _DERIVED.fullmatch(name)]
@@ -54,22 +56,22 @@ class Folder:
             )
         return folder
 
-    def saved(self, problem: Problem, basis: Any) -> Result | None:
+    def saved(self, problem: Problem, basis: Any) -> Record | None:
         """The result to go on from; None if no step was ever finished."""
         if NAME not in self._names():
             return None
         return load(self.path, problem=problem, basis=basis if isinstance(basis, Basis) else None)
 
-    def keep(self, result: Result) -> None:
+    def keep(self, result: Record) -> None:
         """Put the steps so far on disk."""
         if not self.steps:
             self._clear()
-        result.save(self.path / NAME)
+        save(result, self.path / NAME)
         self.steps = len(result.steps)
         export(result, self.path / "report.json")
         export(result, self.path / "history.csv")
 
-    def finish(self, result: Result) -> list[str]:
+    def finish(self, result: Record) -> list[str]:
         """Add the ParaView files, the pictures and the page. Returns notes on what is left out."""
         notes = self._write_meshes(result)
         pictures, missing = draw(result)
@@ -92,7 +94,7 @@ class Folder:
             reason = str(error.strerror).lower()
             raise InputError(f"{error.filename}: It cannot be written: {reason}.") from None
 
-    def _write_meshes(self, result: Result) -> list[str]:
+    def _write_meshes(self, result: Record) -> list[str]:
         steps, solution = list(result.steps), self.path / "solution.vtu"
         while len(steps) > 1 and sum(map(_points, steps)) > MOST_HISTORY_POINTS:
             steps.pop()

@@ -7,7 +7,6 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.discretisation import Coefficients
-from igaframe.fem.forms import FormProblem
 from igaframe.geometry import bernstein
 from igaframe.integration import Batch, walk
 from igaframe.integration.sampling import gauss
@@ -18,6 +17,7 @@ from igaframe.problem import Problem
 
 SAMPLED_CELLS = 20_000  # a coarser mesh is sampled more finely than its degree asks
 MOST_PARTS = 8
+SINGULAR = 1e-5  # of the largest det J in a cell
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def bezier_grid(problem: Problem, step: Step) -> Grid:
 
 
 def _bezier_batches(problem: Problem, field: Field, degrees: Array) -> Iterator[dict[str, Array]]:
-    domain = problem.domain
+    domain, components = problem.domain, field.components
     rational = any(patch.weights is not None for patch in domain.patches)
     for boxes in field.basis.mesh.region():
         # Gauss points keep off the corners, where the map or the exact solution may be singular.
@@ -56,18 +56,20 @@ def _bezier_batches(problem: Problem, field: Field, degrees: Array) -> Iterator[
         shape = tuple(len(points) for points, _ in rules)
         order = vtk_order(shape, domain.orientation[boxes.patch] < 0)
         for part in bernstein.batches(len(boxes), 8 * len(order)):
-            nets = _nets(problem, field, Batch(domain, boxes[part], rules))
+            nets = _nets(problem, field, components, Batch(domain, boxes[part], rules))
             if not rational:
                 del nets["RationalWeights"]
             yield {name: _by_point(values, order) for name, values in nets.items()}
 
 
-def _nets(problem: Problem, field: Field, batch: Batch) -> dict[str, Array]:
+def _nets(
+    problem: Problem, field: Field, parts: tuple[Field, ...], batch: Batch
+) -> dict[str, Array]:
     nets = Nets(batch)
     values, gradient = batch.value_and_gradient(field.spline)
     found = {
         "x": nets.points.reshape(batch.dim, *batch.shape),
-        "u": nets.exact(field).reshape(batch.shape),
+        "u": np.reshape([nets.exact(part) for part in parts], values.shape),
         "RationalWeights": nets.weights.reshape(batch.shape),
     }
     for name, samples in _derived(problem, batch, values, gradient).items():
@@ -85,8 +87,12 @@ def linear_grid(problem: Problem, step: Step) -> Grid:
     def sample(batch: Batch) -> dict[str, Array]:
         values, gradient = batch.value_and_gradient(step.solution.spline)
         if domain.degenerate[batch.patch]:
-            inside = [(np.clip(points, 1e-6, 1 - 1e-6), w) for points, w in batch.rules]
-            gradient = Batch(domain, batch.boxes, inside).apply("grad", step.solution.spline)
+            # A spline's gradient may blow up where det J vanishes, though the solution's does not.
+            margin = 0.5 / parts
+            inside = [(np.clip(points, margin, 1 - margin), w) for points, w in batch.rules]
+            nearby = Batch(domain, batch.boxes, inside).apply("grad", step.solution.spline)
+            regular = batch.det > SINGULAR * np.nanmax(batch.det, axis=0)
+            gradient = np.where(regular, gradient, nearby)
         found = {"x": batch.x, "u": values, **_derived(problem, batch, values, gradient)}
         order = number[:: domain.orientation[batch.patch]].ravel()
         return {name: _by_point(array, order) for name, array in found.items()}
@@ -103,13 +109,10 @@ def linear_grid(problem: Problem, step: Step) -> Grid:
 
 
 def _derived(problem: Problem, batch: Batch, values: Array, gradient: Array) -> dict[str, Array]:
-    if isinstance(problem, FormProblem):  # its forms do not say what the flux is
-        derived = {"gradient": gradient}
-    else:
-        derived = {"flux": Coefficients(problem, batch).flux(gradient)}
-    exact = problem.materials[batch.patch].exact
-    if problem.has_exact and exact is not None:
-        derived["error"] = exact(batch.x) - values
+    at = Coefficients(problem, batch)
+    derived = dict(problem.equation.outputs(at, values, gradient))
+    if problem.has_exact:
+        derived["error"] = at(at.material.exact) - values
     return derived
 
 
@@ -128,16 +131,16 @@ def _cell_data(step: Step) -> dict[str, Array]:
 
 
 def _by_point(values: Array, order: Array) -> Array:
-    """Scalars (q, n) or vectors (d, q, n) as one row per point, cell after cell."""
+    """Scalars (q, n), vectors (k, q, n) or tensors (m, k, q, n) as one row per point."""
     rows = values[..., order, :].swapaxes(-1, -2).reshape(*values.shape[:-2], -1)
     return rows if rows.ndim == 1 else _padded(rows)
 
 
-def _padded(vectors: Array) -> Array:
-    """Vectors (d, n) as (n, 3)."""
-    rows = np.zeros((vectors.shape[1], 3))
-    rows[:, : len(vectors)] = vectors.T
-    return rows
+def _padded(values: Array) -> Array:
+    """Vectors (k, n) as (n, 3) and tensors (m, k, n) as (n, 9), or wider if they do not fit."""
+    rows = np.zeros((values.shape[-1], *(max(size, 3) for size in values.shape[:-1])))
+    rows[(slice(None), *map(slice, values.shape[:-1]))] = np.moveaxis(values, -1, 0)
+    return rows.reshape(len(rows), -1)
 
 
 def _stacked(batches: Iterator[dict[str, Array]], count: int) -> dict[str, Array]:

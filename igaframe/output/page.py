@@ -8,7 +8,7 @@ from typing import Any
 
 from igaframe.output.report import report
 from igaframe.output.wording import interval, number, remarks, row, verdict
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -33,7 +33,7 @@ _MEANING = (
 )
 
 
-def page(result: Result, pictures: Mapping[str, bytes], notes: Sequence[str] = ()) -> str:
+def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = ()) -> str:
     """The whole report. `pictures` are PNG files by name, and `notes` tell of missing ones."""
     data = report(result)
     certified = " certified" if result.guaranteed and result.converged else ""
@@ -60,7 +60,7 @@ def page(result: Result, pictures: Mapping[str, bytes], notes: Sequence[str] = (
     return "\n".join(parts)
 
 
-def summary(result: Result) -> str:
+def summary(result: Record) -> str:
     """The verdict and the steps, in the notebook's own style."""
     steps = f"<details><summary>Steps: {len(result.steps)}</summary>{_steps(result)}</details>"
     body = f"{_verdict(result)}{_remarks(result, 'h4')}{_pairs(_figures(result))}{steps}"
@@ -72,18 +72,18 @@ def _tag(name: str, text: object) -> str:
     return f"<{name}>{escape(str(text))}</{name}>"
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: Record) -> str:
     return f"<p>{_tag('strong', verdict(result))}</p>{_tag('p', result.reason)}"
 
 
-def _remarks(result: Result, heading: str) -> str:
+def _remarks(result: Record, heading: str) -> str:
     return "".join(
         f"{_tag(heading, title)}<ul>{''.join(_tag('li', entry) for entry in entries)}</ul>"
         for title, entries in remarks(result).items()
     )
 
 
-def _figures(result: Result) -> list[tuple[str, str]]:
+def _figures(result: Record) -> list[tuple[str, str]]:
     lower, upper = interval(result.steps[-1])
     known = [] if result.error is None else [("True error", number(result.error))]
     return [
@@ -118,7 +118,7 @@ def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
     return f'<div class="scroll"><table>{rows}</table></div>'
 
 
-def _steps(result: Result) -> str:
+def _steps(result: Record) -> str:
     rows = [row(index, step) for index, step in enumerate(result.steps)]
     lines = [[_tag("th", key) for key in rows[0]]]
     lines += [[_tag("td", cell) for cell in cells.values()] for cells in rows]

@@ -8,7 +8,7 @@ from igaframe.errors import InputError, unknown_name, whole_number
 from igaframe.files.atomic import replacing
 from igaframe.geometry import Domain
 from igaframe.output.rendering import CannotRender
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 Target = str | os.PathLike[str] | None
 
 
-def picture(result: Result, kind: str, path: Target = None, **options: Any) -> "Figure":
+def picture(result: Record, kind: str, path: Target = None, **options: Any) -> "Figure":
     """Draw the "solution", the "mesh" or the "convergence", and save it if `path` is given.
 
     `step` is an index into the result's steps. A mesh has `color` "level" or an estimator's name,

@@ -3,26 +3,21 @@
 import csv
 import io
 import json
-import math
-import platform
-from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Any
 
 from igaframe.geometry import Domain
 from igaframe.geometry.summary import summarise
-from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.step import Step
 from igaframe.output.wording import printable, verdict, warnings_of
-from igaframe.records.results import Result
-from igaframe.records.stages import Stage
+from igaframe.records.description import all_stages, plain, versions
+from igaframe.records.results import Record
 
 FORMAT = 1
 _NUMBERS = ("dofs", "cells", "levels", "lower", "upper", "error", "energy_norm", "guaranteed")
 _DOMAIN = ("dim", "patches", "interfaces", "size", "boundaries")
 
 
-def report(result: Result) -> dict[str, Any]:
+def report(result: Record) -> dict[str, Any]:
     """Everything that is claimed of a result, and what the claim rests on."""
     last, domain = result.steps[-1], result.problem.domain
     described = summarise(domain) if isinstance(domain, Domain) else {"dim": result.problem.dim}
@@ -39,9 +34,10 @@ def report(result: Result) -> dict[str, Any]:
             "problem": result.problem.statement,
             "domain": {key: described[key] for key in _DOMAIN if key in described},
             "stop": result.options,
+            "default_criterion": result.default_criterion,
             "method": [
                 {"kind": stage.kind, **stage.origin._asdict(), "options": stage.options}
-                for stage in _stages(result)
+                for stage in all_stages(result)
             ],
             "steps": [_step(step) for step in result.steps],
             "versions": versions(result),
@@ -49,35 +45,12 @@ def report(result: Result) -> dict[str, Any]:
     )
 
 
-def versions(result: Result) -> dict[str, str]:
-    """The installed versions of igaframe and what it computes with, and those of the plugins."""
-    origins = [*(stage.origin for stage in _stages(result)), *result.steps[-1].origins.values()]
-    return {
-        **{origin.plugin: origin.version for origin in origins if origin.version},
-        **{name: version(name) for name in ("igaframe", "numpy", "scipy", "numba")},
-        "python": platform.python_version(),
-    }
-
-
-def plain(value: Any, strict: bool = True) -> Any:
-    """The value in the types of JSON. If `strict`, a number that is not finite becomes None."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(entry, strict) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(entry, strict) for entry in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) or not strict else None
-    return value if value is None or isinstance(value, str | int) else str(value)
-
-
 def as_json(data: Any) -> str:
     """Strict JSON in ASCII."""
     return json.dumps(plain(data), indent=2, allow_nan=False) + "\n"
 
 
-def history_csv(result: Result) -> str:
+def history_csv(result: Record) -> str:
     """One row per step. The only foreign text is in headings, which never begin with it."""
     rows = [
         {
@@ -101,20 +74,13 @@ def _word(name: str) -> str:
     return printable(name).translate(str.maketrans(',;" ', "____"))
 
 
-def _stages(result: Result) -> list[Stage]:
-    if not isinstance(result.basis, Basis):
-        return list(result.stages)
-    basis = Stage.of("basis", result.basis)
-    options = {"degree": result.basis.degree, **(basis.options or {})}
-    return [Stage("basis", basis.origin, options), *result.stages]
-
-
 def _step(step: Step) -> dict[str, Any]:
     estimates = {
         name: {
             **estimate.details,
             "value": estimate.value,
             "bound": estimate.bound,
+            "quantity": estimate.quantity,
             "caveats": estimate.caveats,
             "plugin": step.origins[name].plugin,
             "version": step.origins[name].version,

@@ -95,6 +95,8 @@ def to_pyvista(problem: Problem, step: Step) -> "pyvista.UnstructuredGrid":
     if "RationalWeights" in grid.point_data:
         mesh.GetPointData().SetRationalWeights(mesh.GetPointData().GetArray("RationalWeights"))
     mesh.set_active_scalars("u")
+    if problem.components == problem.dim:
+        mesh.set_active_vectors("u")
     return mesh
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 from igaframe.interfaces.step import Step
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 
 
 def number(value: float | None, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -20,7 +20,7 @@ def interval(step: Step) -> tuple[str, str]:
     return number(step.lower, ROUND_FLOOR), number(step.upper, ROUND_CEILING)
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Record) -> str:
     """One sentence on the last step."""
     lower, upper = interval(result.steps[-1])
     if result.guaranteed:
@@ -30,11 +30,11 @@ def verdict(result: Result) -> str:
     return f"Not guaranteed: the energy error is estimated to lie between {lower} and {upper}."
 
 
-def warnings_of(result: Result) -> list[str]:
+def warnings_of(result: Record) -> list[str]:
     return [f"Step {i}: {text}" for i, step in enumerate(result.steps) for text in step.warnings]
 
 
-def remarks(result: Result) -> dict[str, Sequence[str]]:
+def remarks(result: Record) -> dict[str, Sequence[str]]:
     """The lists that go with the verdict, by title."""
     lists: dict[str, Sequence[str]] = {
         "Why there is no guarantee": result.caveats,

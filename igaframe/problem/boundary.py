@@ -7,31 +7,21 @@ from typing import Any
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.errors import InputError, unknown_name
+from igaframe.errors import InputError
 from igaframe.formulas.evaluation import Reading
 from igaframe.formulas.function import Function
-from igaframe.formulas.graph import ZERO
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain
-from igaframe.problem import derivation
-from igaframe.problem.material import (
-    Material,
-    check_not_negative,
-    formulas_to_derive,
-    plus_product,
-    read_function,
-)
-
-_KINDS = ("dirichlet", "neumann", "robin")
 
 
 @dataclass(frozen=True)
 class Boundary:
     """A condition on the sides named in `on`: a name, a list of names, or "rest".
 
-    "dirichlet" is u = value, "neumann" is A grad u . n = value, and "robin" is
-    A grad u . n + alpha u = value. For the last two, a list of d values is a vector whose outward
-    normal component is meant. A value left out is derived from the exact solution, or else is 0.
+    The types are the equation's. For diffusion "dirichlet" is u = value, "neumann" is
+    A grad u . n = value, and "robin" is A grad u . n + alpha u = value. For the last two, a list of
+    d values is a vector whose outward normal component is meant. A value left out is derived from
+    the exact solution, or else is 0.
     """
 
     on: str | Sequence[str]
@@ -48,15 +38,6 @@ class Boundary:
                 "A boundary's 'on' must be a name such as 'left', '0:1' or 'rest', or a list of "
                 f"names, but {self.on!r:.80} was given."
             )
-        if not isinstance(self.type, str) or self.type not in _KINDS:
-            raise InputError(unknown_name("boundary type", self.type, _KINDS))
-        if self.type == "robin" and self.alpha is None:
-            raise InputError(f"The robin condition on {self._label} needs an alpha, such as 1.")
-        if self.type != "robin" and self.alpha is not None:
-            raise InputError(
-                f"The {self.type} condition on {self._label} has an alpha, which only the type "
-                "'robin' takes."
-            )
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -69,21 +50,35 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Condition:
-    """The condition on one side. `alpha` is 0 unless the kind is "robin"."""
+    """On one side, u = value if `kind` is "dirichlet", and else flux . n + alpha u = value.
+
+    `values` holds, for each of the `components` in turn, a scalar and then either nothing or the d
+    parts of a vector, which is multiplied by the normal. A Dirichlet condition prescribes the
+    components listed in `fixed`, by default all; the others have no flux through the side.
+    """
 
     kind: str
-    values: tuple[Function, ...]  # a scalar, and then either nothing or the d parts of a vector
-    alpha: Function
+    values: tuple[Function, ...]
+    alpha: Function = Function(0, "alpha")
+    components: int = 1
+    fixed: tuple[int, ...] | None = None
+
+    def fixes(self, component: int) -> bool:
+        return self.kind == "dirichlet" and (self.fixed is None or component in self.fixed)
 
     def value(self, x: Array, normal: Array | None = None, reading: Reading | None = None) -> Array:
-        """The data (...) at the points x (d, ...), with outward unit normals (d, ...)."""
-        scalar, *vector = self.values
-        if not vector:
-            return scalar(x, reading)
-        if normal is None:
+        """The data ([m,] ...) at the points x (d, ...), with outward unit normals (d, ...)."""
+        size = len(self.values) // self.components
+        if size > 1 and normal is None:
             raise ValueError("These boundary data are a vector, so they need the normal.")
-        with np.errstate(all="ignore"):
-            return scalar(x, reading) + sum(part(x, reading) * n for part, n in zip(vector, normal))
+        rows = []
+        for start in range(0, len(self.values), size):
+            scalar, *vector = (part(x, reading) for part in self.values[start : start + size])
+            if vector and normal is not None:
+                with np.errstate(all="ignore"):
+                    scalar = scalar + sum(part * n for part, n in zip(vector, normal))
+            rows.append(scalar)
+        return rows[0] if self.components == 1 else np.stack(rows)
 
 
 def assign_sides(domain: Domain, boundaries: Sequence[Boundary]) -> dict[Side, int]:
@@ -125,35 +120,3 @@ def _select(domain: Domain, name: str) -> list[Side]:
             "collapsed. Name a side on the boundary."
         )
     return sides
-
-
-def read_condition(
-    boundary: Boundary, dirichlet: Any, material: Material, points: Array, length: float
-) -> Condition:
-    """The condition on sides of one material, checked at their points (d, n).
-
-    `dirichlet` is the value for a Dirichlet condition that gives none, or None.
-    """
-    kind, value = boundary.type, boundary.value
-    where = "" if boundary.on == "rest" else f" on {boundary._label}"
-    name = f"{kind.capitalize()} value{where}"
-    alpha = read_function(boundary.alpha if kind == "robin" else 0, f"alpha{where}", points, length)
-    check_not_negative(alpha, points)
-    if value is None and kind == "dirichlet":
-        value = material.exact if dirichlet is None else dirichlet
-    if value is None and material.exact is not None:
-        matrix, u = formulas_to_derive(name, material.diffusion, material.exact)
-        scalar = plus_product(ZERO, alpha, material.exact, f"derived {name}")
-        vector = [Function(part, f"derived {name}") for part in derivation.flux(matrix, u)]
-        return Condition(kind, (scalar, *vector), alpha)
-    parts = _parts(0 if value is None else value, kind, name, len(points))
-    return Condition(kind, tuple(read_function(p, name, points, length) for p in parts), alpha)
-
-
-def _parts(value: Any, kind: str, name: str, dim: int) -> list[Any]:
-    if not isinstance(value, list | tuple) and not getattr(value, "shape", ()):
-        return [value]
-    if kind == "dirichlet" or len(value) != dim:
-        wanted = "one value" if kind == "dirichlet" else f"one value or a vector of {dim}"
-        raise InputError(f"The {name} must be {wanted}, but a list of {len(value)} was given.")
-    return [0, *value]

@@ -1,4 +1,4 @@
-"""Check at sample points that a stated exact solution solves the problem.
+"""Check at sample points that a stated exact solution solves -div(A grad u) + c u = f.
 
 Passing proves nothing. The aim is to catch a slip in a formula before it shows as a "true error"
 outside the bounds.
@@ -6,6 +6,7 @@ outside the bounds.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -19,12 +20,21 @@ from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain
 from igaframe.problem import derivation, sampling
 from igaframe.problem.boundary import Condition, describe
-from igaframe.problem.material import Material
+from igaframe.problem.diffusion import Diffusion
 
 _TOLERANCE = 1e-6  # relative to the terms of an equation
 _FLUX_TOLERANCE = 1e-4  # looser, since normals magnify the rounding of control points
 _OFFSETS = (1e-6, 1e-9, 1e-12)  # relative to the domain; the first covers seven-decimal geometry
 _SWITCHES = 12  # how many switches of the formulas are examined
+
+
+class Material(Protocol):
+    """What is read of a material."""
+
+    diffusion: Diffusion
+    reaction: Function
+    source: Function
+    exact: Function
 
 
 def exact_solution_caveats(
@@ -37,13 +47,8 @@ def exact_solution_caveats(
         return tuple(filter(None, (next(found, None) for found in findings)))
 
 
-def _exact(material: Material) -> Function:
-    assert material.exact is not None
-    return material.exact
-
-
 def _flux(material: Material, x: Array) -> Array:
-    a, gradient = material.diffusion(x), _exact(material).gradient(x)
+    a, gradient = material.diffusion(x), material.exact.gradient(x)
     return a * gradient if material.diffusion.isotropic else np.einsum("ijn,jn->in", a, gradient)
 
 
@@ -68,13 +73,13 @@ class _Check:
         self._spacing = float(np.spacing(np.abs(domain.bounds).max()))
         self._points = [sampling.patch_points(domain, patch) for patch in range(len(materials))]
         samples = list(zip(materials, self._points))
-        self._value_size = max(_largest(_exact(m)(x)) for m, x in samples)
+        self._value_size = max(_largest(m.exact(x)) for m, x in samples)
         self._flux_size = max(_largest(_flux(m, x)) for m, x in samples)
 
     def equation(self) -> Iterator[str]:
         for material in dict.fromkeys(self._materials):
             x = np.hstack([p for m, p in zip(self._materials, self._points) if m is material])
-            u, f = _exact(material)(x), material.source(x)
+            u, f = material.exact(x), material.source(x)
             if not np.isfinite(u).all():
                 at = place(x[:, np.argmin(np.isfinite(u))])
                 yield f"The exact solution is not a finite number at {at}; correct its formula."
@@ -115,7 +120,7 @@ class _Check:
     def jumps(self) -> Iterator[str]:
         for behind, ahead, x, normal in self._surfaces():
             for what, quantity, tolerance in (
-                ("value", lambda m, x, _: _exact(m)(x), _TOLERANCE * self._value_size),
+                ("value", lambda m, x, _: m.exact(x), _TOLERANCE * self._value_size),
                 ("normal flux", _normal_flux, _FLUX_TOLERANCE * self._flux_size),
             ):
                 jump = partial(_jump, quantity, behind, ahead, x, normal)
@@ -145,7 +150,7 @@ class _Check:
 
     def _divergence_terms(self, material: Material, x: Array) -> tuple[Array, Array | float]:
         """The terms d_i (A grad u)_i, shape (d, n), and the uncertainty of their sum."""
-        matrix, u = material.diffusion.graphs, _exact(material).graph
+        matrix, u = material.diffusion.graphs, material.exact.graph
         if matrix is not None and u is not None:
             derivatives, flux = Derivatives(len(x)), derivation.flux(matrix, u)
             return Program([derivatives.partial(q, i) for i, q in enumerate(flux)])(x), 0.0
@@ -180,7 +185,7 @@ def _trace(
 ) -> Array:
     """The left side of a boundary condition, at a distance inside."""
     inside = x - distance * normal
-    u = _exact(material)(inside)
+    u = material.exact(inside)
     return u if kind == "dirichlet" else _normal_flux(material, inside, normal) + alpha * u
 
 
@@ -198,7 +203,7 @@ def _jump(
 
 def _switches(material: Material) -> list[tuple[Node, bool]]:
     """Functions at whose zeros u or A switches; with True, at all whole values."""
-    functions = (_exact(material), *material.diffusion.entries)
+    functions = (material.exact, *material.diffusion.entries)
     found = []
     for node in ordered(f.graph for f in functions if f.graph is not None):
         if node.axes and node.op in ("less", "min", "max"):

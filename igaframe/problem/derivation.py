@@ -1,17 +1,66 @@
-"""The flux and the source that follow from an exact solution of the diffusion equation."""
+"""The flux and the source that follow from an exact solution of -div(A grad u) + c u = f."""
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations, product
 
+from igaframe.arrays import Array
+from igaframe.errors import InputError
 from igaframe.formulas.calculus import Derivatives
+from igaframe.formulas.function import Function
 from igaframe.formulas.graph import ONE, ZERO, Node, choose, ordered, total
 from igaframe.formulas.identity import vanishes
+from igaframe.problem.diffusion import Diffusion
 
 Matrix = Sequence[Sequence[Node]]
 
 _REGROUPED_FACTORS = 8
 _CANCELLATION_BUDGET = 50_000  # nodes that may be visited in the search for terms that cancel
+
+
+def derived_source(
+    diffusion: Diffusion, reaction: Function, exact: Function, name: str
+) -> Function:
+    """-div(A grad u) + c u. `name` is that of the datum which was left out."""
+    matrix, u = _formulas(name, diffusion, exact)
+    name = f"derived {name}"
+    try:
+        found = _source(matrix, reaction.graph or ZERO, u)
+    except InputError as error:
+        raise InputError(f"The {exact.name} cannot be differentiated: {error}.") from None
+    return Function(found, name) if reaction.graph else _plus_product(found, reaction, exact, name)
+
+
+def derived_flux(
+    diffusion: Diffusion, alpha: Function, exact: Function, name: str
+) -> tuple[Function, ...]:
+    """A grad u . n + alpha u as the `values` of a `Condition`."""
+    matrix, u = _formulas(name, diffusion, exact)
+    name = f"derived {name}"
+    vector = [Function(part, name) for part in flux(matrix, u)]
+    return _plus_product(ZERO, alpha, exact, name), *vector
+
+
+def _formulas(name: str, diffusion: Diffusion, exact: Function) -> tuple[Matrix, Node]:
+    if exact.graph is None or diffusion.graphs is None:
+        culprit = exact.name if exact.graph is None else diffusion.name
+        raise InputError(
+            f"The {name} was left out and cannot be derived, because the {culprit} is a callable. "
+            f"Give it explicitly, or give the {culprit} as a formula."
+        )
+    return diffusion.graphs, exact.graph
+
+
+def _plus_product(first: Node, factor: Function, exact: Function, name: str) -> Function:
+    """first + factor * exact, which is a formula unless one of the two is a callable."""
+    if factor.graph is not None and exact.graph is not None:
+        return Function(first + factor.graph * exact.graph, name)
+    return Function(partial(_sampled_sum, Function(first), factor, exact), name)
+
+
+def _sampled_sum(first: Function, factor: Function, exact: Function, x: Array) -> Array:
+    return first(x) + factor(x) * exact(x)
 
 
 def flux(diffusion: Matrix, u: Node) -> list[Node]:
@@ -20,7 +69,7 @@ def flux(diffusion: Matrix, u: Node) -> list[Node]:
     return [_dot(row, gradient) for row in diffusion]
 
 
-def source(diffusion: Matrix, reaction: Node, u: Node) -> Node:
+def _source(diffusion: Matrix, reaction: Node, u: Node) -> Node:
     """-div(A grad u) + c u, without the singular terms that cancel identically."""
     operator = _SecondOrderPart(diffusion)
     derivatives = operator.derivatives

@@ -1,4 +1,4 @@
-"""The boundary value problem: a domain, its materials and its boundary conditions."""
+"""The boundary value problem: an equation on a domain, with its materials and conditions."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -7,23 +7,31 @@ from typing import Any, cast
 
 import numpy as np
 
+from igaframe import registry
 from igaframe.errors import InputError, real_number, unknown_name, whole_number
 from igaframe.formulas.function import Function
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain, is_mesh
-from igaframe.problem.boundary import Boundary, Condition, assign_sides, read_condition
-from igaframe.problem.consistency import exact_solution_caveats
-from igaframe.problem.material import Material, read_material
+from igaframe.problem.boundary import Boundary, Condition, assign_sides
+from igaframe.problem.data_reader import DataReader
+from igaframe.problem.equation_data import EquationData
+from igaframe.problem.material import Exact, Material
 from igaframe.problem.sampling import patch_points, side_points
 
-_BOUNDARY_KEYS = ("on", "type", "value", "alpha")
-_MATERIAL_KEYS = ("patches", "diffusion", "reaction", "source", "exact")
+DEFAULT_EQUATION = "diffusion"
+_KEYWORDS = ("equation", "exact", "dirichlet", "boundary", "material", "constants")
 _CONSTANTS = ("friedrichs", "trace", "ellipticity")
 _LISTS = (list, tuple, range, set, np.ndarray)
 
+Table = dict[str, Any]
+
 
 class Problem:
-    """-div(diffusion grad u) + reaction u = source on a domain, with boundary conditions.
+    """An `equation` on a domain, with boundary conditions. Further keywords are its own.
+
+    The equation is a registered name or an `Equation`. By default it is "diffusion",
+    -div(diffusion grad u) + reaction u = source, with the keywords `source`, `diffusion` (1) and
+    `reaction` (0).
 
     Each datum is a number, formula text, a SymPy expression or a vectorised callable of x with
     shape (d, ...); `diffusion` may also be a matrix of them. Data left out are derived from
@@ -31,41 +39,52 @@ class Problem:
 
     `boundary` holds `Boundary` objects or dicts with their fields; without it the whole boundary is
     Dirichlet. `dirichlet` is the value on Dirichlet sides that give none. `material` holds dicts
-    that override diffusion, reaction, source or exact on their "patches". `constants` may supply
+    that override the equation's data or `exact` on their "patches". `constants` may supply
     "friedrichs", "trace" and "ellipticity", which are then taken on trust.
 
     For `certify`, the domain may be a scikit-fem mesh. Conditions are then on its named boundaries,
     and the "patches" of a material are names of its subdomains.
     """
 
+    equation: Any  # an `igaframe.Equation`, whose forms belong to later layers
+    materials: tuple[Any, ...]  # per patch, the equation's own kind of `Material`
+
     def __init__(
         self,
         domain: Domain | Any,
+        equation: str | EquationData = DEFAULT_EQUATION,
         *,
-        source: Any = None,
-        diffusion: Any = 1,
-        reaction: Any = 0,
         exact: Any = None,
         dirichlet: Any = None,
         boundary: Sequence[Boundary | Mapping[str, Any]] = (),
         material: Sequence[Mapping[str, Any]] = (),
         constants: Mapping[str, float] | None = None,
+        **data: Any,
     ) -> None:
         self.domain = _domain(domain)
         self.dim: int = self.domain.dim
         self._length = float(np.ptp(self.domain.bounds, axis=0).max())
-        equation = {"source": source, "diffusion": diffusion, "reaction": reaction, "exact": exact}
-        tables = [_table("material", m, _MATERIAL_KEYS) for m in _listed("material", material)]
-        boundaries = [_boundary(entry) for entry in _listed("boundary", boundary)]
+        self.equation, options, data = _equation(equation, data)
+        self.origin = registry.describe(self.equation)
+        self.components = whole_number(
+            "The number of components", self.equation.components(self.dim), 1
+        )
+        data["exact"] = exact
+        tables = [_table("material", m, ("patches", *data)) for m in _listed("material", material)]
+        boundaries = [self._boundary(entry) for entry in _listed("boundary", boundary)]
         self.constants = _constants(constants)
-        self.materials = self._read_materials(equation, tables)
+        self.materials = self._read_materials(data, tables)
         self.has_exact = self.materials[0].exact is not None
-        self.conditions = self._read_conditions(boundaries or [Boundary("rest")], dirichlet)
+        whole = [self._boundary({"on": "rest"})]
+        self.conditions = self._read_conditions(boundaries or whole, dirichlet)
+        name = equation if isinstance(equation, str) else f"<{self.origin.name}>"
         self.statement: dict[str, Any] = _plain(
             {
-                **equation,
+                "equation": None if name == DEFAULT_EQUATION else name,
+                **options,
+                **data,
                 "dirichlet": dirichlet,
-                "boundary": [vars(entry) for entry in boundaries] or None,
+                "boundary": boundaries or None,
                 "material": tables or None,
                 "constants": self.constants or None,
             }
@@ -77,14 +96,21 @@ class Problem:
 
     @cached_property
     def caveats(self) -> tuple[str, ...]:
-        """The ways in which the exact solution was seen not to solve this problem."""
-        if not self.has_exact:
-            return ()
-        return exact_solution_caveats(self.domain, self.materials, self.conditions)
+        """Why no result can be guaranteed, such as an exact solution that is seen to be none."""
+        return tuple(self.equation.caveats(self))
 
-    def _read_materials(
-        self, equation: dict[str, Any], tables: list[dict[str, Any]]
-    ) -> tuple[Material, ...]:
+    @property
+    def title(self) -> str:
+        """The equation as messages refer to it."""
+        return self.equation.title or f"the equation {self.origin.name!r}"
+
+    def is_of(self, *names: str) -> bool:
+        """Whether the equation is the class of one of these names. A subclass is another one."""
+        reserved = {origin.name for origin in registry.offered("equation", builtin=True)}
+        name = self.origin.name
+        return name in names and (self.origin.builtin or name not in reserved)
+
+    def _read_materials(self, data: Table, tables: list[Table]) -> tuple[Material, ...]:
         count = len(self.domain.patches)
         groups = _patch_groups(tables, self.domain)
         rest = sorted(set(range(count)).difference(*groups))
@@ -92,9 +118,10 @@ class Problem:
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
             if patches:
                 points = np.hstack([patch_points(self.domain, patch) for patch in patches])
-                where = f" of material {index}" if table else ""
-                material = read_material(equation | table, points, self._length, where)
-                materials.update(dict.fromkeys(patches, material))
+                read = DataReader(points, self._length, f" of material {index}" if table else "")
+                own = {key: table.get(key, datum) for key, datum in data.items()}
+                exact = self._read_exact(own.pop("exact"), read)
+                materials.update(dict.fromkeys(patches, self.equation.material(own, exact, read)))
         without = sorted(patch for patch, material in materials.items() if material.exact is None)
         if 0 < len(without) < count:
             raise InputError(
@@ -103,21 +130,80 @@ class Problem:
             )
         return tuple(materials[patch] for patch in range(count))
 
-    def _read_conditions(self, boundaries: list[Boundary], dirichlet: Any) -> dict[Side, Condition]:
-        if dirichlet is not None and all(entry.type != "dirichlet" for entry in boundaries):
+    def _read_exact(self, datum: Any, read: DataReader) -> Exact:
+        if datum is None:
+            return None
+        parts = read.vector(datum, "exact solution", self.components)
+        return parts[0] if self.components == 1 else parts
+
+    def _boundary(self, entry: Any) -> Table:
+        """A condition as a table with its "type", and no keys but those of that type."""
+        types = self.equation.conditions
+        keys = dict.fromkeys(key for own in types.values() for key in own)
+        if isinstance(entry, Boundary):
+            entry = {key: value for key, value in vars(entry).items() if value is not None}
+        table = _table("boundary", entry, ("on", "type", *keys))
+        if "on" not in table:
+            raise InputError(
+                "A boundary table has no key 'on'. Name its sides, or write on = 'rest'."
+            )
+        sides, type = Boundary(table.pop("on")), table.pop("type", next(iter(types)))
+        if not isinstance(type, str) or type not in types:
+            raise InputError(unknown_name("boundary type", type, types))
+        for key in table:
+            if key not in types[type]:
+                owners = " or ".join(repr(other) for other in types if key in types[other])
+                raise InputError(
+                    f"The {type} condition on {sides._label} has the key {key!r}, which only the "
+                    f"type {owners} takes."
+                )
+        return {"on": sides.on, "type": type, **table}
+
+    def _read_conditions(self, tables: list[Table], dirichlet: Any) -> dict[Side, Condition]:
+        prescribing = next(iter(self.equation.conditions))
+        if dirichlet is not None and all(table["type"] != prescribing for table in tables):
             raise InputError(
                 "A dirichlet value is given, but no boundary condition is of that type. Remove "
                 "it, or add a Dirichlet condition, for example on 'rest'."
             )
+        boundaries = [Boundary(table["on"]) for table in tables]
         groups: dict[tuple[int, Material], list[Side]] = {}
         for side, index in assign_sides(self.domain, boundaries).items():
             groups.setdefault((index, self.materials[side.patch]), []).append(side)
         conditions: dict[Side, Condition] = {}
         for (index, material), sides in groups.items():
+            table, type = tables[index], tables[index]["type"]
+            data = {key: table.get(key) for key in self.equation.conditions[type]}
+            if type == prescribing and data.get("value") is None:
+                data["value"] = material.exact if dirichlet is None else dirichlet
             points = np.hstack([side_points(self.domain, side) for side in sides])
-            condition = read_condition(boundaries[index], dirichlet, material, points, self._length)
+            where = "" if table["on"] == "rest" else f" on {boundaries[index]._label}"
+            read = DataReader(points, self._length, where)
+            condition = self.equation.condition(type, data, material, read)
             conditions.update(dict.fromkeys(sides, condition))
         return {side: conditions[side] for side in self.domain.boundary_sides}
+
+
+def _equation(given: Any, keywords: Table) -> tuple[EquationData, Table, Table]:
+    """The equation, the keywords that its constructor took, and its data with their defaults."""
+    takes = registry.options("equation", given) if isinstance(given, str) else ()
+    options = {key: value for key, value in keywords.items() if key in takes}
+    equation: Any = given
+    if isinstance(given, str):
+        equation = registry.create("equation", {**options, "name": given})
+    if not isinstance(equation, EquationData):
+        raise InputError(
+            "The equation must be a registered name or an instance of igaframe.Equation, but "
+            f"{equation!r:.80} was given."
+        )
+    for key in keywords:
+        if key not in equation.data and key not in options:
+            raise InputError(unknown_name("keyword", key, [*equation.data, *takes, *_KEYWORDS]))
+    data = {
+        key: default if keywords.get(key) is None else keywords[key]
+        for key, default in equation.data.items()
+    }
+    return equation, options, data
 
 
 def _domain(given: Any) -> Domain:
@@ -146,15 +232,6 @@ def _table(name: str, entry: Any, keys: Sequence[str]) -> dict[str, Any]:
         if key not in keys:
             raise InputError(unknown_name(f"{name} key", key, keys))
     return {key: value for key, value in entry.items() if value is not None}
-
-
-def _boundary(entry: Any) -> Boundary:
-    if isinstance(entry, Boundary):
-        return entry
-    table = _table("boundary", entry, _BOUNDARY_KEYS)
-    if "on" not in table:
-        raise InputError("A boundary table has no key 'on'. Name its sides, or write on = 'rest'.")
-    return Boundary(**table)
 
 
 def _constants(given: Any) -> dict[str, float]:
@@ -190,6 +267,11 @@ def _plain(datum: Any) -> Any:
         return {key: _plain(value) for key, value in datum.items() if value is not None}
     if isinstance(datum, _LISTS):
         return [_plain(entry) for entry in datum]
-    if isinstance(datum, str | float):
+    if datum is None or isinstance(datum, str | float | bool):
         return datum
-    return int(datum) if isinstance(datum, numbers.Integral) else Function(datum).text
+    if isinstance(datum, numbers.Integral):
+        return int(datum)
+    try:
+        return Function(datum).text
+    except InputError:  # an option that only Python code can state
+        return f"<{type(datum).__name__}>"

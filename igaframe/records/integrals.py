@@ -9,31 +9,33 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.fem.forms import FormProblem
 from igaframe.formulas import Function
 from igaframe.geometry import Side
 from igaframe.integration import Accuracy, Batch, integrate_checked, walk
-from igaframe.interfaces.context import Context, require_same_domain, resolve
+from igaframe.interfaces.context import Context, require_solution_of, resolve
 from igaframe.interfaces.field import Field
 from igaframe.problem import Problem
+from igaframe.splines import Spline
 
 Names = str | Sequence[str]
+Values = Callable[[Batch, Spline, Array], Array]  # ([m,] q, n), of a solution and points (d, q, n)
 
 RTOL = 1e-11  # of the integral of the integrand's absolute value
 DOUBTFUL = 1e-6
+ROUNDING = 16 * np.finfo(float).eps  # relative, in coefficients and coordinates
 
 
 def integral(
     problem: Problem, field: Field, integrand: Any = "u", on: Names | None = None
-) -> float:
+) -> float | Array:
     """The integral over the domain, or over the boundaries named in `on`.
 
     `integrand` is "u" for the field, a number, a formula in x, y, z, or a function of `w` as in
-    `Context.integrate`, where `w.u` is the field.
+    `Context.integrate`, where `w.u` is the field. For "u" the result has one number per component.
     """
     context = _context(problem, field)
     if isinstance(integrand, str) and integrand.strip() == "u":
-        return _integrate(context, lambda batch: batch.apply("value", field.spline), on)
+        return _integrate(context, lambda batch, v, _: batch.apply("value", v), on)
     is_sympy = hasattr(integrand, "is_Atom")
     if hasattr(integrand, "form") or (callable(integrand) and not is_sympy):
         return _integrate(context, partial(_form_values, context, integrand), on)
@@ -44,24 +46,24 @@ def integral(
             f'{error} An integrand is "u", a formula in the coordinates, or a function such as '
             "lambda w: w.u**2."
         ) from None
-    return _integrate(context, lambda batch: formula(batch.x), on)
+    return _integrate(context, lambda batch, _, x: formula(x, context.data.reading(batch)), on)
 
 
-def boundary_flux(problem: Problem, field: Field, on: Names) -> float:
-    """The integral of A grad u . n over the boundaries named in `on`, with n pointing outward.
+def boundary_flux(problem: Problem, field: Field, on: Names) -> float | Array:
+    """The integral of flux . n over the boundaries named in `on`, with n pointing outward.
 
     The sign is that of Neumann data, so a positive source gives a negative total.
     """
 
-    def normal_flux(batch: Batch) -> Array:
-        flux = context.data.on(batch).flux(batch.apply("grad", field.spline))
-        return (flux * batch.normal).sum(axis=0)
+    def normal_flux(batch: Batch, v: Spline, _: Array) -> Array:
+        flux = problem.equation.flux(context.data.on(batch), batch.apply("grad", v))
+        if flux is None:
+            raise InputError(
+                f"The flux of {problem.title} is not known. Pass it to `integral` as a function "
+                "of w, such as lambda w: (w.u.grad * w.n).sum(axis=0)."
+            )
+        return (flux * batch.normal).sum(axis=-3)
 
-    if isinstance(problem, FormProblem):
-        raise InputError(
-            "A problem given by forms does not say what its flux is. Pass that to `integral` as a "
-            "function of w, such as lambda w: (w.u.grad * w.n).sum(axis=0)."
-        )
     _sides(problem, on)  # None would mean the domain
     context = _context(problem, field)
     return _integrate(context, normal_flux, on)
@@ -70,7 +72,7 @@ def boundary_flux(problem: Problem, field: Field, on: Names) -> float:
 def _context(problem: Problem, field: Field) -> Context:
     if not isinstance(field, Field):
         raise InputError(f"A Field is needed, such as result.solution, but got {field!r:.80}.")
-    require_same_domain(problem, field.basis)
+    require_solution_of(problem, field)
     return Context(resolve(problem, field.basis), field)
 
 
@@ -84,12 +86,11 @@ def _sides(problem: Problem, on: Any) -> list[Side]:
     return list(dict.fromkeys(side for name in names for side in problem.domain.select(name)))
 
 
-def _form_values(context: Context, integrand: Any, batch: Batch) -> Array:
+def _form_values(context: Context, integrand: Any, batch: Batch, v: Spline, _: Array) -> Array:
     """A function of `w` at the points of a batch, (q, n)."""
     from igaframe.discretisation.form_parameters import Parameters  # imports scikit-fem
 
-    problem = None if isinstance(context.problem, FormProblem) else context.problem
-    w = Parameters(problem, batch, {"u": context.solution.spline}, lambda: context.diameters)
+    w = Parameters(context.data, batch, {"u": v}, lambda: context.diameters)
     values = np.asarray(getattr(integrand, "form", integrand)(w))
     if values.dtype.kind not in "fiub" or values.shape not in ((), batch.shape[::-1]):
         raise InputError(
@@ -99,30 +100,50 @@ def _form_values(context: Context, integrand: Any, batch: Batch) -> Array:
     return values.T.astype(float)
 
 
-def _integrate(context: Context, values: Callable[[Batch], Array], on: Names | None) -> float:
+def _integrate(context: Context, values: Values, on: Names | None) -> float | Array:
     """Subdivide until two rules agree, and warn if they never do."""
     data, mesh, problem = context.data, context.basis.mesh, context.problem
     region = data.cells(mesh) if on is None else data.faces(_sides(problem, on), mesh)
 
+    v, random = context.solution.spline, np.random.default_rng(0)
+    jitter = ROUNDING * np.abs(v.coefficients).max() * random.choice([-1, 1], len(v.coefficients))
+    disturbed = Spline(v.space, v.coefficients + jitter)
+    shift = ROUNDING * np.abs(problem.domain.bounds).max(axis=0) * random.uniform(0.5, 1, mesh.dim)
+
+    def rows(found: Array, batch: Batch) -> Array:
+        return np.broadcast_to(found, (*found.shape[:-2], *batch.shape)).reshape(-1, *batch.shape)
+
     def finite(batch: Batch) -> Array:
-        found = np.broadcast_to(values(batch), batch.shape)
+        found = rows(values(batch, v, batch.x), batch)
         if not np.isfinite(found).all():
-            at = place(batch.x[:, ~np.isfinite(found)][:, 0])
+            at = place(batch.x[:, ~np.isfinite(found).all(axis=0)][:, 0])
             raise InputError(f"The integrand must be finite, but is not at {at}.")
         return found
 
-    # Parts of opposite sign may cancel, so the tolerance refers to the absolute value.
+    def sizes(batch: Batch) -> Array:
+        """The integrals (2, m) of the absolute value, and of what rounding does to it."""
+        found = finite(batch)
+        change = rows(values(batch, disturbed, batch.x + shift[:, None, None]), batch) - found
+        change = np.where(np.isfinite(change), change, 0.0)
+        return np.einsum("kmqn,qn->km", np.abs([found, change]), batch.dx)
+
+    # Parts of opposite sign may cancel, so the tolerance refers to the absolute value. An
+    # integrand that vanishes is all rounding, and no two rules agree on that.
     points = context.basis.degree + 3
-    sizes = walk(problem.domain, region, points, lambda b: b.integral(np.abs(finite(b))).sum())
-    size = sum(float(part) for _, part in sizes)
-    accuracy = Accuracy(points, 0.0, RTOL * size)
+    parts = np.sum([part for _, part in walk(problem.domain, region, points, sizes)], axis=0)
+    size, noise = parts.sum(axis=1)
     found = integrate_checked(
-        problem.domain, region, lambda b: b.integral(finite(b))[None], (1, len(mesh)), accuracy
+        problem.domain,
+        region,
+        lambda batch: np.array([batch.integral(row) for row in finite(batch)]),
+        (parts.shape[1], len(mesh)),
+        Accuracy(points, 0.0, max(RTOL * size, noise)),
     )
-    if found.quadrature_error[0] > DOUBTFUL * size:
+    worst = np.argmax(found.quadrature_error)
+    if found.quadrature_error[worst] > max(DOUBTFUL * size, noise):
         warnings.warn(
-            f"The integral {found.total[0]:.6g} did not settle and may be off by "
-            f"{found.quadrature_error[0]:.1e} or more. Does the integrand jump or blow up?",
+            f"The integral {found.total[worst]:.6g} did not settle and may be off by "
+            f"{found.quadrature_error[worst]:.1e} or more. Does the integrand jump or blow up?",
             stacklevel=3,
         )
-    return float(found.total[0])
+    return float(found.total[0]) if len(found.total) == 1 else found.total

@@ -11,11 +11,11 @@ from igaframe.fem.bounds import Certificate, certify_elements
 from igaframe.geometry.simplicial import MeshDomain
 from igaframe.interfaces import Estimator
 from igaframe.interfaces.basis import Basis
-from igaframe.interfaces.context import Context, require_same_domain, resolve
+from igaframe.interfaces.context import Context, require_solution_of, resolve
 from igaframe.interfaces.field import Field
 from igaframe.problem import Problem
-from igaframe.records.results import Result
 from igaframe.records.stages import Spec, choose_estimators
+from igaframe.run.result import Result
 
 
 @overload
@@ -53,7 +53,7 @@ def certify(
             f"certify needs a Field or a pair (basis, coefficients), but got {field!r:.80}. "
             "For a scikit-fem basis, state the problem on its mesh: Problem(basis.mesh, ...)."
         )
-    require_same_domain(problem, field.basis)
+    require_solution_of(problem, field)
     chosen = [stage.instance for stage in choose_estimators(estimators)]
     start = time.perf_counter()
     step = judge(Context(resolve(problem, field.basis), field), chosen)
@@ -62,6 +62,11 @@ def certify(
 
 
 def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) -> Certificate:
+    if not problem.is_of("diffusion"):
+        raise InputError(
+            "The bounds on a scikit-fem mesh are made for the equation 'diffusion', and say "
+            f"nothing about {problem.title}."
+        )
     if estimators is not None:
         raise InputError("Estimators work on splines. On a scikit-fem mesh, leave them out.")
     if not (isinstance(field, tuple | list) and len(field) == 2):

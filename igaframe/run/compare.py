@@ -11,8 +11,8 @@ from igaframe import registry
 from igaframe.errors import InputError, unknown_name
 from igaframe.interfaces.step import Step
 from igaframe.problem import Problem
-from igaframe.records.results import Result
 from igaframe.run.loop import adapt
+from igaframe.run.result import Result
 
 VARIED = ("estimator", "marker", "degree", "basis", "refiner", "solver")
 STEPS = 6  # of each run, unless a criterion is given

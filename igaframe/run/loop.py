@@ -5,17 +5,17 @@ import os
 import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ParamSpec, TextIO, TypeVar
 
 import numpy as np
 
 from igaframe import registry
 from igaframe.arrays import Array
-from igaframe.bounds.verdict import judge, label
+from igaframe.bounds.verdict import judge, label, require_made_for
 from igaframe.discretisation import SplineDataMesh
-from igaframe.discretisation.galerkin import solve_galerkin
+from igaframe.discretisation.norms import offset_free_norm
 from igaframe.errors import InputError, PluginError
-from igaframe.fem.forms import FormProblem
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context, resolve
@@ -24,7 +24,7 @@ from igaframe.interfaces.step import Step
 from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
 from igaframe.problem import Problem
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 from igaframe.records.stages import Spec, choose_estimators
 from igaframe.run.preparation import (
     choose_stage,
@@ -34,6 +34,7 @@ from igaframe.run.preparation import (
     require_resumable,
     resumed_basis,
 )
+from igaframe.run.result import Result
 from igaframe.run.stopping import Ending
 from igaframe.splines import Mesh
 
@@ -52,7 +53,7 @@ class Run:
         basis, estimators, marker, refiner, solver: The stages. Each is an object, a registered
             name, or a dict with "name" and options; `estimators` is a list of them.
         tol, rtol: Stop once `upper <= tol` or `upper <= rtol * energy_norm`. With neither and no
-            `max_steps`, `rtol` is 1e-3.
+            `max_steps`, `rtol` is 1e-3, of the least energy norm of the solution less a constant.
         max_steps, max_dofs: Limits on the solves, those of `start` included, and the unknowns.
         start: A result of the same problem, to go on from. Its stages and criteria are the
             defaults; `tol`, `rtol` and `max_steps` count as one criterion.
@@ -75,7 +76,7 @@ class Run:
         rtol: float | None = None,
         max_steps: int | None = None,
         max_dofs: int | None = None,
-        start: Result | None = None,
+        start: Record | None = None,
         out: str | os.PathLike[str] | None = None,
         resume: bool = False,
         overwrite: bool = False,
@@ -83,8 +84,8 @@ class Run:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"A run needs a Problem, but got a {type(problem).__name__}.")
-        if isinstance(problem, FormProblem) and solver is not None:
-            raise InputError("A FormProblem takes no solver: its system may be unsymmetric.")
+        if solver is not None and not problem.equation.takes_solver:
+            raise InputError(f"A run of {problem.title} takes no solver: it has its own method.")
         self.problem = problem
         self._progress = Progress(progress)
         self._folder = Folder.claim(out, resume, overwrite)
@@ -102,7 +103,6 @@ class Run:
         self.steps: list[Step] = list(start.steps) if start else []
         self.memory: dict[Hashable, Any] = {}
         self.ending: Ending | None = None
-        self._data: SplineDataMesh | None = None
         self._taking_over = start is not None
 
     def __iter__(self) -> Iterator[Step]:
@@ -124,7 +124,8 @@ class Run:
     @property
     def result(self) -> Result:
         ending = self.ending or Ending(False, "The run has not finished.")
-        return Result(self.problem, tuple(self.steps), *ending, vars(self.stop), self._stages)
+        steps, stop = tuple(self.steps), self.stop
+        return Result(self.problem, steps, *ending, stop.options, self._stages, stop.default)
 
     @property
     def saved_steps(self) -> int:
@@ -132,7 +133,7 @@ class Run:
         return self._folder.steps if self._folder else 0
 
     def _choose_stages(
-        self, estimators: Any, marker: Any, refiner: Any, solver: Any, start: Result | None
+        self, estimators: Any, marker: Any, refiner: Any, solver: Any, start: Record | None
     ) -> None:
         if estimators is None:
             estimators = earlier_stages("estimator", start) or None
@@ -145,6 +146,7 @@ class Run:
         )
         instances = (stage.instance for stage in self._stages)
         *self.estimators, self.marker, self.refiner, self.solver = instances
+        require_made_for(self.problem, self.estimators)
 
     def _publish(self) -> None:
         """Save before showing, so that a step that was seen is never lost."""
@@ -159,18 +161,14 @@ class Run:
 
     def _solve_and_estimate(self) -> Step:
         start = time.perf_counter()
-        if self._data is None:
-            self._data = self._resolved_data()
-        guess, tolerance = None, 0.0
+        problem, data, guess, tolerance = self.problem, self._data, None, 0.0
         if self.steps and self.basis.dofs > GUESS_ABOVE:
             guess = self.steps[-1].solution.refined(self.basis).coefficients
             tolerance = ALGEBRAIC_SHARE * self.steps[-1].lower
-        if isinstance(self.problem, FormProblem):
-            solved = self.problem.solve_in(self.basis)
-        else:
-            solved = solve_galerkin(self._data, self.basis.space, self.solver, guess, tolerance)
+        solved = problem.equation.solve(data, self.basis, self.solver, guess, tolerance)
         middle = time.perf_counter()
-        solution = Field(self.basis, solved.spline.coefficients)
+        rows = solved.spline.coefficients.reshape(problem.components, -1)
+        solution = Field(self.basis, rows[0] if problem.components == 1 else rows)
         step = judge(Context(self._data, solution, self.steps, self.memory), self.estimators)
         seconds = {
             "assemble": middle - start - solved.seconds["solve"],
@@ -179,7 +177,8 @@ class Run:
         }
         return replace(step, seconds=seconds, warnings=solved.warnings)
 
-    def _resolved_data(self) -> SplineDataMesh:
+    @cached_property
+    def _data(self) -> SplineDataMesh:
         """The data meshes, as the steps made so far have left them."""
         data = resolve(self.problem, self.steps[0].basis if self.steps else self.basis)
         requests = self.steps[-1].state.get("data", ()) if self.steps else ()
@@ -190,7 +189,9 @@ class Run:
     def _conclude(self, step: Step, count: int) -> Step:
         """End the run with this step, its `count`-th, or prepare the next basis."""
         start = time.perf_counter()
-        self.ending = self.stop.after(step, count)
+        self.ending = self.stop.after(
+            step, count, lambda: offset_free_norm(self._data, step.solution.spline)
+        )
         marked = None if self.ending else self._mark_and_refine(step)
         seconds = {**step.seconds, "refine": time.perf_counter() - start}
         return replace(step, marked=marked, seconds=seconds)
@@ -203,13 +204,13 @@ class Run:
             return None
         finer, rings, wider = self._refine(basis, marked), 1, marked
         # A few split cells may carry no new function. Their neighbours then go with them.
-        while not self.stop.too_large(finer) and finer.dofs <= basis.dofs:
+        while not self.stop.too_large(finer, self.problem.components) and finer.dofs <= basis.dofs:
             if rings > 4 * basis.degree or finer.mesh is basis.mesh:
                 self.ending = self.stop.limited("The marked cells cannot be refined any further.")
                 return None
             wider = wider | _with_neighbours(basis.mesh, marked, rings)
             finer, rings = self._refine(basis, wider), rings + 1
-        if self.stop.too_large(finer):
+        if self.stop.too_large(finer, self.problem.components):
             cause = f"The next mesh would exceed max_dofs = {self.stop.max_dofs:,}."
             self.ending = self.stop.limited(cause, not self.stop.has_tolerance)
             return None

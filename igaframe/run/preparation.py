@@ -9,7 +9,7 @@ from igaframe.errors import InputError
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import require_same_domain
 from igaframe.problem import Problem
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 from igaframe.records.stages import Stage, make_stage, setting
 from igaframe.run.stopping import Stop
 from igaframe.splines import Mesh
@@ -18,7 +18,7 @@ from igaframe.storage.problems import describe_problem, require_same_problem
 
 def require_resumable(start: Any, problem: Problem) -> None:
     """Refuse a `start` that is no result of this problem."""
-    if not (isinstance(start, Result) and start.steps and isinstance(start.basis, Basis)):
+    if not (isinstance(start, Record) and start.steps and isinstance(start.basis, Basis)):
         raise InputError(
             f"start must be a Result with a spline solution, but {type(start).__name__} was "
             "given. Open a saved one with igaframe.load."
@@ -27,10 +27,11 @@ def require_resumable(start: Any, problem: Problem) -> None:
         require_same_problem(describe_problem(start.problem), problem)
 
 
-def choose_stop(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Result | None) -> Stop:
+def choose_stop(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Record | None) -> Stop:
     """The criteria. `tol`, `rtol` and `max_steps` are taken from `start` only together."""
     stored = start.options if start else {}
-    if tol is None and rtol is None and max_steps is None:
+    given = tol is not None or rtol is not None or max_steps is not None
+    if start and not given and not start.default_criterion:
         tol, rtol, max_steps = map(stored.get, ("tol", "rtol", "max_steps"))
     if max_dofs is None:
         max_dofs = stored.get("max_dofs")
@@ -38,7 +39,7 @@ def choose_stop(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Resul
         return Stop.of(tol, rtol, max_steps, max_dofs)
 
 
-def choose_stage(interface: type, given: Any, default: str, start: Result | None) -> Stage:
+def choose_stage(interface: type, given: Any, default: str, start: Record | None) -> Stage:
     """The marker, the refiner or the solver."""
     kind = interface.__name__.lower()
     if given is None:
@@ -47,7 +48,7 @@ def choose_stage(interface: type, given: Any, default: str, start: Result | None
         return Stage.of(kind, make_stage(interface, given, default), given)
 
 
-def earlier_stages(kind: str, start: Result | None) -> list[Any]:
+def earlier_stages(kind: str, start: Record | None) -> list[Any]:
     """The stages of this kind that `start` was made with, as objects or as `Spec`s."""
     return [stage.again() for stage in start.stages if stage.kind == kind] if start else []
 
@@ -56,14 +57,14 @@ def first_basis(problem: Problem, given: Any, stop: Stop) -> Basis:
     """The basis of a new run. Unless given as an object, it may kink where the diffusion jumps."""
     basis = _make_basis(problem, given)
     with setting("basis"):
-        stop.admit(basis)
+        stop.admit(basis, problem.components)
     if isinstance(given, Basis):
         return basis
     grid = with_kinks(problem, basis.mesh.grid)
     return basis if grid is basis.mesh.grid else basis.on(Mesh.of(grid))
 
 
-def resumed_basis(problem: Problem, given: Any, start: Result) -> Basis:
+def resumed_basis(problem: Problem, given: Any, start: Record) -> Basis:
     """The last basis of `start`. One that is `given` must be that of its first step."""
     if given is None:
         return start.basis

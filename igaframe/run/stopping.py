@@ -1,16 +1,19 @@
 """When the adaptive loop ends, and why."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from igaframe.errors import InputError, real_number, whole_number
 from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.estimate import ENERGY_ERROR
 from igaframe.interfaces.step import Step
 
 MAX_DOFS = 5_000_000
 RTOL = 1e-3
+LEAST_SCALE = 1e-6  # of the energy norm: below that, a solution counts as constant
 SETTLED = 5_000  # unknowns from which a step says something about the finer ones
 
 
@@ -21,44 +24,58 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True)
 class Stop:
-    """The criteria of a run. Either tolerance suffices."""
+    """The criteria of a run. Either tolerance suffices.
+
+    `default` says that none was given. `rtol` then refers to the offset-free norm, not to the
+    energy norm, which Robin and reaction terms make depend on where zero is.
+    """
 
     tol: float | None
     rtol: float | None
     max_steps: int | None
     max_dofs: int
+    default: bool = False
 
     @staticmethod
     def of(tol: object, rtol: object, max_steps: object, max_dofs: object) -> "Stop":
-        if tol is None and rtol is None and max_steps is None:
-            rtol = RTOL
+        default = tol is None and rtol is None and max_steps is None
         return Stop(
             None if tol is None else real_number("tol", tol, 0),
-            None if rtol is None else real_number("rtol", rtol, 0),
+            RTOL if default else None if rtol is None else real_number("rtol", rtol, 0),
             None if max_steps is None else whole_number("max_steps", max_steps, 1),
             MAX_DOFS if max_dofs is None else whole_number("max_dofs", max_dofs, 1),
+            default,
         )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The criteria as keywords of `solve`."""
+        return {key: value for key, value in vars(self).items() if key != "default"}
 
     @property
     def has_tolerance(self) -> bool:
         return self.tol is not None or self.rtol is not None
 
-    def too_large(self, basis: Basis) -> bool:
+    def too_large(self, basis: Basis, components: int) -> bool:
         """Whether the basis exceeds `max_dofs`. One that is far too large is never built."""
-        far = basis.cell_count > 2 * self.max_dofs or basis.least_dofs > self.max_dofs
-        return far or basis.dofs > self.max_dofs
+        most = self.max_dofs // components
+        return basis.cell_count > 2 * most or basis.least_dofs > most or basis.dofs > most
 
-    def admit(self, basis: Basis) -> None:
+    def admit(self, basis: Basis, components: int) -> None:
         """Refuse a starting mesh that is already too large."""
-        if basis.cell_count > self.max_dofs or self.too_large(basis):
+        if basis.cell_count > self.max_dofs or self.too_large(basis, components):
             raise InputError(
                 f"The starting mesh of {basis.cell_count:,} cells has more unknowns than max_dofs "
                 f"= {self.max_dofs:,}. Give fewer `cells`, or raise max_dofs."
             )
 
-    def after(self, step: Step, count: int) -> Ending | None:
+    def after(self, step: Step, count: int, offset_free: Callable[[], float]) -> Ending | None:
         """The ending, if the run stops with this step, its `count`-th."""
-        if self.has_tolerance and (ending := self._by_tolerance(step)):
+        scale = (
+            max(offset_free(), LEAST_SCALE * step.energy_norm) if self.default else step.energy_norm
+        )
+        wanted = max(self.tol or 0.0, (self.rtol or 0.0) * scale)
+        if self.has_tolerance and (ending := self._by_tolerance(step, wanted)):
             return ending
         if self.max_steps is not None and count >= self.max_steps:
             return self.limited(f"max_steps = {self.max_steps} is reached.", not self.has_tolerance)
@@ -69,13 +86,15 @@ class Stop:
             converged, cause + (" The tolerance is not met." if self.has_tolerance else "")
         )
 
-    def _by_tolerance(self, step: Step) -> Ending | None:
-        wanted = max(self.tol or 0.0, (self.rtol or 0.0) * step.energy_norm)
+    def _by_tolerance(self, step: Step, wanted: float) -> Ending | None:
         if step.upper <= wanted:
             return Ending(True, "The tolerance is met.")
-        claims = [estimate for estimate in step.estimates.values() if estimate.bound == "upper"]
+        estimates = [e for e in step.estimates.values() if e.quantity == ENERGY_ERROR]
+        if not estimates:
+            return self.limited("No estimator measures the energy error.")
+        claims = [estimate for estimate in estimates if estimate.bound == "upper"]
         if not claims:
-            if next(iter(step.estimates.values())).value <= wanted:
+            if estimates[0].value <= wanted:
                 return Ending(False, "The estimate meets the tolerance, but is no upper bound.")
             return None
         if step.upper == np.inf:

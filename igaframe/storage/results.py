@@ -10,15 +10,15 @@ import numpy as np
 from igaframe import registry
 from igaframe.arrays import Array
 from igaframe.errors import InputError
-from igaframe.geometry import Domain
 from igaframe.integration.maps import shared_per_direction
 from igaframe.interfaces import Estimate
 from igaframe.interfaces.basis import MOST_DEGREE, Basis
+from igaframe.interfaces.estimate import ENERGY_ERROR
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
-from igaframe.output.report import plain, versions
 from igaframe.problem import Problem
-from igaframe.records.results import Result
+from igaframe.records.description import plain, versions
+from igaframe.records.results import Record
 from igaframe.records.stages import Stage, make_stage
 from igaframe.registry import Origin
 from igaframe.storage.archive import Archive, as_path, read_archive, write_archive
@@ -28,7 +28,7 @@ from igaframe.storage.problems import describe_problem, rebuild_problem, require
 NAME = "result.igaframe"  # in an output folder
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Record, path: str | os.PathLike[str]) -> None:
     """Write the whole result or nothing."""
     if not result.steps or not all(isinstance(step.basis, Basis) for step in result.steps):
         raise InputError("Only a result with a spline solution can be saved; try write('x.json').")
@@ -38,6 +38,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         "converged": bool(result.converged),
         "reason": result.reason,
         "options": plain(result.options),
+        "default_criterion": result.default_criterion,
         "stages": [_describe_stage(stage) for stage in result.stages],
         "steps": [_describe_step(step) for step in result.steps],
     }
@@ -51,12 +52,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
 def load(
     path: str | os.PathLike[str], *, problem: Problem | None = None, basis: Basis | None = None
-) -> Result:
-    """The result in a file of `Result.save`, or in an output folder.
-
-    A file holds no code. So pass the `problem` again if it has callables, and any `basis` of the
-    same class if that class is not registered. The bounds are read, not computed again.
-    """
+) -> Record:
+    """The record in a file of `save`, or in an output folder; see `igaframe.load`."""
     if problem is not None and not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, but a {type(problem).__name__} was given.")
     source = as_path(path)
@@ -68,13 +65,14 @@ def load(
             require_same_problem(index["problem"], problem)
         steps: list[Step] = []
         for number, described in enumerate(index["steps"]):
-            solution = _read_solution(archive, number, problem.domain, basis, steps)
+            solution = _read_solution(archive, number, problem, basis, steps)
             steps.append(_read_step(archive, f"{number}/", described, solution))
         if not steps:
             raise ValueError("it has no steps")
         ending = index["converged"] is True, str(index["reason"])
         stages = tuple(map(_read_stage, index["stages"]))
-        return Result(problem, tuple(steps), *ending, dict(index["options"]), stages)
+        default = index.get("default_criterion") is True
+        return Record(problem, tuple(steps), *ending, dict(index["options"]), stages, default)
 
 
 def _describe_stage(stage: Stage) -> dict[str, Any]:
@@ -120,10 +118,11 @@ def _step_arrays(step: Step) -> dict[str, Array]:
 
 
 def _read_solution(
-    archive: Archive, number: int, domain: Domain, given: Basis | None, earlier: list[Step]
+    archive: Archive, number: int, problem: Problem, given: Basis | None, earlier: list[Step]
 ) -> Field:
     prefix, last = f"{number}/", earlier[-1].basis.mesh if earlier else None
-    coefficients = archive.array(prefix + "coefficients", "f", (None,))
+    domain, count = problem.domain, problem.components
+    coefficients = archive.array(prefix + "coefficients", "f", (count, None)[count == 1 :])
     degrees = archive.array(prefix + "degrees", "i", (len(domain.patches), domain.dim))
     fitting = np.clip(shared_per_direction(domain, degrees), 1, MOST_DEGREE)
     if (degrees != fitting).any():
@@ -134,9 +133,9 @@ def _read_solution(
             raise InputError(f"The basis was {stage.origin.name!r}, but {given!r:.80} was given.")
         stage = replace(stage, instance=given)
     basis = make_stage(Basis, stage.again(), "thb", domain)
-    basis = basis.on(read_mesh(archive, prefix, domain, len(coefficients), last))
+    basis = basis.on(read_mesh(archive, prefix, domain, coefficients.shape[-1], last))
     basis.domain, basis.degrees = domain, fitting
-    if basis.dofs != len(coefficients):
+    if basis.dofs != coefficients.shape[-1]:
         raise ValueError("the mesh does not fit the coefficients")
     return Field(basis, coefficients)
 
@@ -155,6 +154,7 @@ def _read_step(archive: Archive, prefix: str, described: Mapping[str, Any], fiel
             _texts(entry["assumptions"]),
             float(entry["floor"]),
             dict(entry["details"]),
+            str(entry.get("quantity", ENERGY_ERROR)),
         )
         for i, (name, entry) in enumerate(stored.items())
     }

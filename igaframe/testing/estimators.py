@@ -32,7 +32,7 @@ def check_estimator(estimator: Any, dims: tuple[int, ...] = (2, 3)) -> dict[str,
         except PluginError as error:
             raise AssertionError(f"In the case {name!r}: {error}") from error
         [estimate], true = step.estimates.values(), step.error or 0.0
-        sign = {"upper": 1, "lower": -1, None: 0}[None if estimate.caveats else estimate.bound]
+        sign = {"upper": 1, "lower": -1, None: 0}[None if estimate.caveats else estimate.claim]
         subject.require(
             sign == 0 or sign * (estimate.value - true) >= -SLACK * true,
             f"claims the {estimate.bound} bound {estimate.value:.6g} in the case {name!r}, but "

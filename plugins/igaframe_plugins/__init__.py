@@ -3,6 +3,8 @@
 from igaframe import hookimpl
 from igaframe_plugins.bases.nurbs import NURBS
 from igaframe_plugins.bases.polynomial import THB, BSpline
+from igaframe_plugins.equations.diffusion import DiffusionEquation
+from igaframe_plugins.equations.forms import FormEquation
 from igaframe_plugins.estimators.majorant import Majorant
 from igaframe_plugins.estimators.minorant import Minorant
 from igaframe_plugins.estimators.residual import Residual
@@ -36,6 +38,11 @@ __all__ = [
     "TrueError",
     "Uniform",
 ]
+
+
+@hookimpl
+def igaframe_equations() -> dict[str, type]:
+    return {"diffusion": DiffusionEquation, "forms": FormEquation}
 
 
 @hookimpl

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.discretisation.galerkin import solve_mass
+from igaframe.discretisation.projection import solve_mass
 from igaframe.errors import InputError, whole_number
 from igaframe.integration import Batch
 from igaframe.integration.cellwise import Sides, cell_diameters, select_sides, shape_functions

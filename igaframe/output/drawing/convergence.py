@@ -9,13 +9,13 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from igaframe.arrays import Array
 from igaframe.output.drawing.canvas import INK, TEXT, Picture, canvas, shortened
-from igaframe.records.results import Result
+from igaframe.records.results import Record
 
 BLUE, ORANGE, GREY = "#1f66ad", "#d9541e", "#7a8088"
 OTHERS = ("#3d8f5a", "#8a5bb0", "#a8802a")
 
 
-def draw(result: Result) -> Picture:
+def draw(result: Record) -> Picture:
     steps = result.steps
     dofs = np.array([step.dofs for step in steps], float)
     lower, upper, error = (

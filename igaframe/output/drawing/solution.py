@@ -26,6 +26,7 @@ COLORS = "viridis"
 def draw(step: Step, cut: Any = None, view: Any = None) -> Picture:
     heading, domain = f"Solution with {step.dofs:,} unknowns", step.basis.domain
     samples = _sampled(step.solution)
+    label = "u" if step.solution.coefficients.ndim == 1 else "|u|"
     points, cells = lattices.linear_cells(samples, domain.dim)
     x, u = points[:, :-1], points[:, -1]
     levels = _levels(u)
@@ -33,7 +34,7 @@ def draw(step: Step, cut: Any = None, view: Any = None) -> Picture:
     nudge = 1e-7 * (levels[1] - levels[0])
     u = np.clip(u + nudge, levels[0] + nudge, levels[-1] - nudge)
     if domain.dim == 2:
-        return _planar(domain, heading, x, cells, u, levels)
+        return _planar(domain, heading, label, x, cells, u, levels)
     through = _telling_point(domain, samples, points) if cut is None else _checked(domain, cut)
     style = {"cmap": COLORS, "clim": (0, 1), "n_colors": len(levels) - 1, "lighting": False}
     values = (u - levels[0]) / (levels[-1] - levels[0])
@@ -42,7 +43,7 @@ def draw(step: Step, cut: Any = None, view: Any = None) -> Picture:
     figure = canvas(f"{heading}\nsliced at ({', '.join(f'{c:.3g}' for c in through)})")
     scene.View.of(layers, scene.frame(view)).show(figure.add_subplot())
     bands = colormaps[COLORS].resampled(len(levels) - 1)
-    figure.scale(ScalarMappable(Normalize(levels[0], levels[-1]), bands), "u")
+    figure.scale(ScalarMappable(Normalize(levels[0], levels[-1]), bands), label)
     return figure
 
 
@@ -56,7 +57,7 @@ def _levels(u: Array) -> Array:
 
 
 def _planar(
-    domain: Domain, heading: str, x: Array, cells: Array, u: Array, levels: Array
+    domain: Domain, heading: str, label: str, x: Array, cells: Array, u: Array, levels: Array
 ) -> Picture:
     figure, axes = plane(heading, *domain.bounds)
     triangles = Triangulation(x[:, 0], x[:, 1], cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
@@ -64,19 +65,20 @@ def _planar(
     axes.tricontour(triangles, u, levels, colors="white", linewidths=0.3, linestyles="solid")
     rims = [lattices.on_side(domain.patches[i], side, 96).T for i, side in domain.boundary_sides]
     axes.add_collection(LineCollection(rims, colors=INK, linewidths=1))
-    figure.scale(bands, "u")
+    figure.scale(bands, label)
     return figure
 
 
 def _sampled(field: Field) -> list[Array]:
-    """Per patch, a lattice of (x, u)."""
+    """Per patch, a lattice of (x, u), with the length of u if it has components."""
     domain, found = field.basis.domain, []
     parts = max(int((SAMPLES[domain.dim] / len(domain.patches)) ** (1 / domain.dim)), 2)
     for number, patch in enumerate(domain.patches):
         lines = [lattices.ticks(patch, k, parts) for k in range(domain.dim)]
         x = lattices.mapped(patch, lines)
         own = [np.interp(t, [0, 1], interval) for t, interval in zip(lines, patch.intervals)]
-        u = field.at_parameters(tensor_grid(own), number).reshape(x.shape[1:])
+        u = field.at_parameters(tensor_grid(own), number).reshape(-1, *x.shape[1:])
+        u = u[0] if len(u) == 1 else np.linalg.norm(u, axis=0)
         found.append(np.stack([*x, u], axis=-1))
     return found
 

@@ -11,6 +11,8 @@ from igaframe.arrays import Array
 class Residual(Estimator):
     """Cell residuals and flux jumps, scaled by the cell diameter; an estimate, not a bound."""
 
+    equations = ("diffusion",)
+
     def estimate(self, context: Context) -> Estimate:
         squares = (
             context.integrate(lambda w: (w.h * (w.f - w.c * w.u + _divergence_of_flux(w))) ** 2)

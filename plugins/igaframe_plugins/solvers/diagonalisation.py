@@ -8,10 +8,10 @@ from scipy.linalg import eigh
 
 from igaframe import InputError, Solver, System
 from igaframe.arrays import Array
-from igaframe.discretisation import Coefficients
 from igaframe.errors import whole_number
 from igaframe.integration import Batch
 from igaframe.integration.sampling import gauss
+from igaframe.interfaces import Coefficients
 from igaframe.splines import Boxes
 from igaframe.splines.blocks import Axis
 from igaframe.splines.knots import tabulate
@@ -29,15 +29,17 @@ class FastDiagonalisation(Solver):
     @staticmethod
     def suits(system: System) -> bool:
         splines = system.space.splines
-        return splines.is_tensor and len(splines.blocks) == 1
+        return splines.is_tensor and len(splines.blocks) == 1 and system.problem.components == 1
 
     def solve(self, system: System) -> Array:
         if not self.suits(system):
             raise InputError(
                 "The solver 'diagonalisation' needs a tensor mesh on one patch without a seam or "
-                "a collapsed side. Use the solver 'auto', 'multigrid' or 'direct'."
+                "a collapsed side, and a scalar equation. Use the solver 'auto', 'multigrid' or "
+                "'direct'."
             )
-        return conjugate_gradients(system, _preconditioner(system), self.max_iterations)
+        precondition = system.shared(_preconditioner, lambda: _preconditioner(system))
+        return conjugate_gradients(system, precondition, self.max_iterations)
 
 
 def _preconditioner(system: System) -> Callable[[Array], Array]:
@@ -105,7 +107,8 @@ def _separable_coefficients(system: System) -> tuple[list[Array], list[Array], f
         np.exp(np.mean([profile(g, k) - g.mean() for j, g in enumerate(logs) if j != k], axis=0))
         for k in range(dim)
     ]
-    return stiffness, mass, float(np.mean(data.c * batch.det))
+    reaction = sum(a for name, a in system.problem.equation.bilinear(data) if name == "value")
+    return stiffness, mass, float(np.mean(reaction * batch.det))
 
 
 def _line_matrix(axis: Axis, order: int, samples: Array) -> Array:

@@ -13,7 +13,7 @@ class Direct(Solver):
     """Sparse Cholesky factorisation; robust for any degree, mesh and coefficient."""
 
     def solve(self, system: System) -> Array:
-        factors = Cholesky(system.matrix, system.space.cell_ranges)
+        factors = system.shared(Cholesky, lambda: Cholesky(system.matrix, system.space.cell_ranges))
         x = factors.solve(system.rhs)
         return x + factors.solve(system.rhs - system.matrix @ x)
 

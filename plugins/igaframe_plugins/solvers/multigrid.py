@@ -15,6 +15,7 @@ from igaframe import Solver, System
 from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
+from igaframe.integration import factor_of, per_component, product_space
 from igaframe.splines import Mesh, Space, prolongation
 from igaframe_plugins.solvers.krylov import conjugate_gradients
 
@@ -28,7 +29,7 @@ class Multigrid(Solver):
         self.max_iterations = whole_number("max_iterations", max_iterations, 1)
 
     def solve(self, system: System) -> Array:
-        cycle = _Cycle(system.matrix, system.space, system.fixed)
+        cycle = system.shared(_Cycle, lambda: _Cycle(system.matrix, system.space, system.fixed))
         return conjugate_gradients(system, cycle, self.max_iterations)
 
 
@@ -42,8 +43,10 @@ class _Cycle:
             self.factors = Cholesky(matrix, space.cell_ranges)
             return
         self.smoother = _IncompleteCholesky(matrix)
-        coarse = Space.truncated(mesh, space.splines.degrees)
-        transfer = prolongation(coarse, space)
+        fine, count = factor_of(space)
+        scalar = Space.truncated(mesh, space.splines.degrees)
+        coarse = product_space(scalar, count)
+        transfer = per_component(prolongation(scalar, fine), count)
         held = np.zeros(coarse.size, bool)
         held[transfer[np.flatnonzero(fixed)].indices] = True
         transfer.data[held[transfer.indices]] = 0

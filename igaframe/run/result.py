@@ -1,0 +1,73 @@
+"""The record of a run, with the ways to evaluate, save and show it."""
+
+import os
+from dataclasses import fields
+from typing import Any
+
+from igaframe import storage
+from igaframe.interfaces.basis import Basis
+from igaframe.output.export import export
+from igaframe.output.page import summary
+from igaframe.output.pictures import picture
+from igaframe.output.report import report
+from igaframe.output.vtk import to_meshio, to_pyvista
+from igaframe.problem import Problem
+from igaframe.records.integrals import boundary_flux, integral
+from igaframe.records.results import Record
+
+
+class Result(Record):
+    """The steps of a run. Bounds, error and solution are those of the last step.
+
+    `converged` says that the run reached what it was asked for, and `reason` why it stopped.
+    `options` are the run's stopping criteria, and `stages` record its method.
+    """
+
+    def integral(self, integrand: Any = "u", on: Any = None) -> Any:
+        """The integral over the domain, or over the boundary named `on`. It carries no bound."""
+        return integral(self.problem, self.solution, integrand, on)
+
+    def boundary_flux(self, on: Any) -> Any:
+        """The integral of the normal flux over the boundary named `on`. It carries no bound."""
+        return boundary_flux(self.problem, self.solution, on)
+
+    def report(self) -> dict[str, Any]:
+        """The content of report.json. Numbers that are not finite are None."""
+        return report(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every step to one file, which `igaframe.load` opens."""
+        storage.save(self, path)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Export by extension: .vtu, a format of meshio, .pvd (all steps), .html, .json or .csv."""
+        export(self, path)
+
+    def plot(
+        self, kind: str = "solution", path: str | os.PathLike[str] | None = None, **options: Any
+    ) -> Any:
+        """A matplotlib figure of the "solution", "mesh" or "convergence"; saved if given `path`."""
+        return picture(self, kind, path, **options)
+
+    def to_pyvista(self) -> Any:
+        """The last step as a PyVista grid."""
+        return to_pyvista(self.problem, self.steps[-1])
+
+    def to_meshio(self) -> Any:
+        """The last step as a meshio mesh of linear cells."""
+        return to_meshio(self.problem, self.steps[-1])
+
+    def _repr_html_(self) -> str | None:
+        return summary(self) if self.steps else None
+
+
+def load(
+    path: str | os.PathLike[str], *, problem: Problem | None = None, basis: Basis | None = None
+) -> Result:
+    """The result in a file of `Result.save`, or in an output folder.
+
+    A file holds no code. So pass the `problem` again if it has callables, and any `basis` of the
+    same class if that class is not registered. The bounds are read, not computed again.
+    """
+    record = storage.load(path, problem=problem, basis=basis)
+    return Result(*(getattr(record, field.name) for field in fields(record)))

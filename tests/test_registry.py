@@ -2,6 +2,7 @@ import sys
 
 import pytest
 
+import igaframe as iga
 from igaframe import registry
 from igaframe.errors import InputError, PluginError
 from igaframe.hooks import hookimpl
@@ -171,3 +172,26 @@ def test_observers_see_steps_and_an_installed_one_cannot_stop_the_run(install):
     assert seen == [2]
     with pytest.raises(PluginError, match="'mine' failed in igaframe_step"):
         registry.notify("text")
+
+
+@pytest.mark.parametrize(
+    "meddling",
+    [
+        "object.__setattr__(step, 'upper', 0.0)",
+        "step.estimates.clear()",
+        "step.solution.basis.degrees[:] = 1",
+        "step.solution.spline.local[:] = 0",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_an_installed_observer_cannot_change_a_result(install, meddling):
+    def figures():
+        result = iga.solve(iga.Problem(iga.shapes.rectangle(), source=1), max_steps=2)
+        return result.upper, list(result.estimates), result.basis.degree, result.integral()
+
+    expected = figures()
+    source = "from igaframe import hookimpl\nseen = []\n@hookimpl\ndef igaframe_step(step):\n"
+    install("meddler", f"{source}    seen.append(step.upper)\n    {meddling}")
+    registry._installed.cache_clear()
+    assert figures() == expected
+    assert sys.modules["meddler"].seen[-1] == expected[0]

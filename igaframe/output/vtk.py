@@ -61,6 +61,12 @@ def _write_sampled(mesh: "meshio.Mesh", path: Path, suffix: str) -> None:
     if file_format == "gmsh22":
         tags = [mesh.cell_data["patch"][0] + 1]
         mesh.cell_data.update({"gmsh:physical": tags, "gmsh:geometrical": tags})
+    if file_format == "avsucd":
+        # meshio would turn the first array of integers into a nameless material number.
+        mesh.cell_data = {name: [part.astype(float)] for name, [part] in mesh.cell_data.items()}
+        [block] = mesh.cells
+        if block.type == "hexahedron":  # meshio swaps top and bottom, and VTK does not swap back
+            block.data = np.roll(block.data, 4, axis=1)
     with np.printoptions(legacy="1.25"):  # or meshio writes "np.float64(0.0)" into text files
         mesh.write(path, file_format=file_format, **options)
 

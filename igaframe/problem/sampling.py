@@ -6,6 +6,8 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain
 
+_ROUNDING = 16 * np.finfo(float).eps  # of the map's values, relative to its control points
+
 
 def grid(dim: int, n_patches: int) -> Array:
     """Parameters (dim, m, ..., m) strictly inside the unit box, away from simple fractions."""
@@ -32,7 +34,21 @@ def side_points(domain: Domain, side: Side) -> Array:
     """Points (d, n) on a side."""
     if isinstance(domain, MeshDomain):
         return domain.side_points(side)[0]
-    return domain.patches[side.patch].evaluate(_side_parameters(domain, side))[0]
+    patch = domain.patches[side.patch]
+    net = patch.points.take(-side.end, side.direction).reshape(-1, domain.dim)
+    x = patch.evaluate(_side_parameters(domain, side))[0]
+    sizes = np.abs(patch.points).reshape(-1, domain.dim).max(axis=0)
+    return np.array([_snapped(*each) for each in zip(x, net.T, sizes)])
+
+
+def _snapped(values: Array, levels: Array, size: float) -> Array:
+    """One coordinate, put back on the control points' level where only rounding moved it off.
+
+    A formula such as if(y > 0, ...) would else switch at random along the side y = 0.
+    """
+    levels = np.unique(levels)
+    nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) <= _ROUNDING * size, nearest, values)
 
 
 def side_normals(domain: Domain, side: Side) -> Array:

@@ -64,3 +64,14 @@ def test_a_foreign_basis_is_checked_for_jumps_on_interfaces_and_collapsed_sides(
     field = iga.Field(basis, np.linspace(0, 1e-3, basis.dofs))
     caveats = iga.certify(iga.Problem(domain), field, estimators=[claim]).caveats
     assert any("not continuous" in text for text in caveats) == (kind is Unglued)
+
+
+def test_a_bound_on_something_else_stays_out_of_the_verdict(tmp_path):
+    claim = Says(lambda n: iga.Estimate(1e-9, bound="upper", quantity="L2 error"))
+    alone = iga.solve(PROBLEM, estimators=["majorant"], max_steps=1)
+    result = iga.solve(PROBLEM, estimators=[claim, "majorant"], max_steps=1)
+    assert result.guaranteed and result.upper == alone.upper
+    result.save(tmp_path / "run")
+    assert iga.load(tmp_path / "run").estimates["Says"].quantity == "L2 error"
+    result = iga.solve(PROBLEM, estimators=[claim], tol=1e-3)
+    assert result.upper == np.inf and not result.converged and len(result.steps) == 1

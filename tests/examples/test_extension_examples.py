@@ -15,7 +15,7 @@ import pytest
 import igaframe as iga
 from igaframe import testing
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 BY_NAME = """
 import json, igaframe as iga

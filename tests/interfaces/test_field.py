@@ -1,3 +1,5 @@
+import copy
+import pickle
 from functools import cache
 
 import numpy as np
@@ -74,3 +76,12 @@ def test_points_outside_are_never_extrapolated():
 def test_bad_points(x, message):
     with pytest.raises(iga.InputError, match=message):
         linear("annulus")(x)
+
+
+@pytest.mark.parametrize("copied", [lambda x: pickle.loads(pickle.dumps(x)), copy.deepcopy])
+def test_a_copy_is_read_only_too(copied):
+    basis = THB(iga.shapes.rectangle())
+    field = copied(iga.Field(basis, np.full(basis.dofs, 2.0)))
+    assert field([0.3, 0.4]) == pytest.approx(2)
+    with pytest.raises(ValueError, match="read-only"):
+        field.coefficients[0] = 1

@@ -117,3 +117,10 @@ def test_a_long_wait_is_announced_only_for_many_kernels(count, tmp_path, capsys,
 def test_an_unknown_extension_is_answered_with_all_that_can_be_written(result, tmp_path):
     with pytest.raises(iga.InputError, match=r"Did you mean '\.html'.*\.pvd.*\.vtu"):
         result.write(tmp_path / "report.htlm")
+
+
+def test_a_folder_on_a_drive_that_does_not_exist_is_refused(tmp_path, monkeypatch):
+    problem = iga.Problem(iga.shapes.rectangle())
+    monkeypatch.setattr("os.path.lexists", lambda _: False)
+    with pytest.raises(iga.InputError, match="Results cannot go to .*does not exist"):
+        iga.solve(problem, out=tmp_path / "out")

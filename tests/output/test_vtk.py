@@ -186,3 +186,37 @@ def test_a_problem_given_by_forms_has_a_gradient_but_no_flux():
     x, data = inside(vtk.to_pyvista(FormProblem(problem.domain, [laplace]), step), 0, [0.2, 0.7])
     assert "flux" not in data
     assert data["gradient"] == pytest.approx([2 * x[0] + x[1], x[0], 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("name, measure", [("fichera", "Volume"), ("l", "Area")])
+def test_vtk_reads_avs_files_with_positive_cells_and_every_name(tmp_path, name, measure):
+    domain = domain_named(name)
+    step = random_step(domain, THB, 1)
+    vtk.write_step(iga.Problem(domain), step, tmp_path / "step.avs")
+    grid = pyvista.AVSucdReader(str(tmp_path / "step.avs")).read()
+    sizes = grid.compute_cell_sizes()[measure]
+    assert sizes.min() > 0 and sizes.sum() == pytest.approx(domain.size)
+    assert set(grid["level"]) == {0, 1} and grid["patch"].max() == len(domain.patches) - 1
+
+
+def disc_of_one_patch():
+    r = 0.5**0.5
+    points = [[[-r, -r], [-2 * r, 0], [-r, r]], [[0, -2 * r], [0, 0], [0, 2 * r]]]
+    points.append([[r, -r], [2 * r, 0], [r, r]])
+    weights = [[1, r, 1], [r, 1, r], [1, r, 1]]
+    return iga.Domain(iga.Patch([[0, 0, 0, 1, 1, 1]] * 2, points, weights))
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        disc_of_one_patch,
+        lambda: iga.shapes.extrude(disc_of_one_patch()),
+        lambda: iga.Domain(iga.Patch([[0, 0, 1, 1]] * 2, [[[0, 0], [0, 1]], [[1, 0], [0, 1]]])),
+    ],
+)
+def test_the_sampled_flux_stays_bounded_where_the_map_is_singular(domain):
+    problem = iga.Problem(domain(), exact="x + 2*y")
+    result = iga.solve(problem, basis={"cells": 6}, estimators=["residual"], max_steps=1)
+    largest = np.linalg.norm(result.to_meshio().point_data["flux"], axis=1).max()
+    assert largest == pytest.approx(5**0.5, rel=0.1)

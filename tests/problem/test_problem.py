@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import sympy
 
+import igaframe as iga
 from igaframe import shapes
 from igaframe.errors import InputError
 from igaframe.geometry import Domain, Patch, Side
@@ -293,3 +294,16 @@ def test_a_true_solution_gets_no_caveat(domain, data):
 def test_data_taken_from_the_wrong_side_of_a_cut_get_a_caveat():
     (caveat,) = Problem(slit(), exact="hypot(x,y)^0.5 * cos((atan2(-y,-x) + pi)/2)").caveats
     assert "approached from inside" in caveat
+
+
+def test_rounding_of_points_on_a_side_switches_no_branch(samples):
+    domain = iga.read_domain(samples / "gismo" / "lshape_c1.xml")
+    assert Problem(domain, exact=CORNER, source=0).caveats == ()
+
+
+@pytest.mark.parametrize("low, high", [(0.3, 0.9), (0.4, 1.7), (-0.7, 0.1)])
+def test_data_that_switch_on_a_side_are_read_on_it(low, high):
+    strip = Domain(block((0, 1), (low, high)))
+    inside = f"if(y > {high}, 5, if(y < {low}, 7, x))"
+    assert Problem(strip, exact="x", dirichlet=inside).caveats == ()
+    assert Problem(strip, exact="x", dirichlet=inside.replace(">", ">=")).caveats

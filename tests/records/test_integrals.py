@@ -87,3 +87,12 @@ def test_a_problem_given_by_forms_has_no_flux_of_its_own():
         boundary_flux(problem, field, "outer")
     flux = integral(problem, field, lambda w: (w.u.grad * w.n).sum(axis=0), "outer")
     assert flux == pytest.approx(2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_integrand_that_vanishes_gives_zero_quietly():
+    square = iga.shapes.rectangle()
+    for exact in "1 + 2*x^2 + 5*y^2", "300 + 5*y^2":
+        assert abs(boundary_flux(*solved(iga.Problem(square, exact=exact)), "bottom")) < 1e-11
+    assert abs(integral(*ring(), lambda w: w.u - w.x[0])) < 1e-11
+    assert abs(integral(*ring(), "x^2 + y^2 - 4", "outer")) < 1e-11

@@ -25,6 +25,7 @@ nav:
   - Extending it:
       - extending.md
       - interfaces/basis.md
+      - interfaces/equation.md
       - interfaces/estimator.md
       - interfaces/marker.md
       - interfaces/refiner.md

@@ -8,22 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.geometry import inverse
+from igaframe.geometry import search
 from igaframe.geometry.bernstein import tensor_grid
 from igaframe.geometry.breaks import components
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.scale import Scale, lengths
-from igaframe.geometry.sides import Side
-
-if TYPE_CHECKING:
-    from igaframe.geometry.domain import Domain
+from igaframe.geometry.sides import Interface, Side
 
 TOUCHING = 4  # tolerances
 NARROW = (1e-3, 0.03)  # of a patch's thickness: so narrow an opening is taken for a mistake
@@ -34,6 +31,14 @@ RIM = 5e-3  # and of the outermost outer probes from the edges of their side
 PROBES_PER_SIDE = 2500
 PROBES_IN_ALL = 40_000
 MAX_REPORTS = 20
+
+
+class Layout(NamedTuple):
+    """The patches of a domain that is being built, and how they have been joined."""
+
+    patches: Sequence[Patch]
+    interfaces: Sequence[Interface]
+    boundary_sides: Sequence[Side]
 
 
 @dataclass(frozen=True)
@@ -86,22 +91,22 @@ def _stations(patch: Patch, spacing: float, most: int) -> list[Array]:
     stations = []
     for breaks, degree, length in zip(patch.breaks, patch.degrees, lengths(patch)):
         parts = np.clip(length / spacing / (len(breaks) - 1), 2 * degree + 1, most)
-        t = inverse.subdivided(breaks, int(parts))
+        t = search.subdivided(breaks, int(parts))
         middles = (t[:-1] + t[1:]) / 2
         stations.append(middles[:: -(-len(middles) // most)])
     return stations
 
 
-def _probes(domain: Domain, scale: Scale, inset: float, rim: float) -> _Probes:
+def _probes(layout: Layout, scale: Scale, inset: float, rim: float) -> _Probes:
     """Points `inset` from each boundary side, reaching to `rim` from its edges."""
-    share = min(PROBES_PER_SIDE, PROBES_IN_ALL / max(1, len(domain.boundary_sides)))
-    most = max(3, int(share ** (1 / (domain.dim - 1))))
+    share = min(PROBES_PER_SIDE, PROBES_IN_ALL / max(1, len(layout.boundary_sides)))
+    most = max(3, int(share ** (1 / (layout.patches[0].dim - 1))))
     sides: dict[int, list[Side]] = {}
-    for side in domain.boundary_sides:
+    for side in layout.boundary_sides:
         sides.setdefault(side.patch, []).append(side)
     parts = []
     for index, own in sides.items():
-        patch = domain.patches[index]
+        patch = layout.patches[index]
         along = [np.r_[rim, t, 1 - rim] for t in _stations(patch, scale.thickness.min() / 2, most)]
         grids = [
             tensor_grid([*along[:k], np.array([abs(end - inset)]), *along[k + 1 :]])
@@ -116,23 +121,23 @@ def _probes(domain: Domain, scale: Scale, inset: float, rim: float) -> _Probes:
 
 
 def _hits(
-    domain: Domain, scale: Scale, probes: _Probes, *, elsewhere: bool
+    layout: Layout, scale: Scale, probes: _Probes, *, elsewhere: bool
 ) -> Iterator[tuple[int, Array, Array]]:
     """For each patch that holds some probes: its index, those probes and their parameters there.
 
     With `elsewhere`, a probe's own parameters do not count.
     """
     tree = KDTree(probes.x.T)
-    for index, patch in enumerate(domain.patches):
-        point, cell = inverse.candidates(patch, tree, scale.rounding)
+    for index, patch in enumerate(layout.patches):
+        point, cell = search.candidates(patch, tree, scale.rounding)
         if elsewhere and len(point):
-            cells, own = inverse.search_cells(patch), probes.params[:, point]
+            cells, own = search.search_cells(patch), probes.params[:, point]
             home = ((cells.lower[:, cell] <= own) & (own <= cells.upper[:, cell])).all(axis=0)
             away = ~home | (probes.patch[point] != index)
             point, cell = point[away], cell[away]
         if not len(point):
             continue
-        params, distance = inverse.newton(patch, probes.x[:, point], cell, scale.rounding)
+        params, distance = search.newton(patch, probes.x[:, point], cell, scale.rounding)
         hit = distance <= 4 * scale.rounding
         if elsewhere:
             moved = np.abs(params - probes.params[:, point]).max(axis=0) > 100 * INSIDE
@@ -141,18 +146,18 @@ def _hits(
             yield index, point[hit], params[:, hit]
 
 
-def refuse_overlap(domain: Domain, scale: Scale) -> None:
+def refuse_overlap(layout: Layout, scale: Scale) -> None:
     """Raise if a point is covered twice, by two patches or by one."""
-    if not domain.boundary_sides:
+    if not layout.boundary_sides:
         raise InputError("Every side is joined or collapsed, so the patches overlap. Remove some.")
-    shell = _probes(domain, scale, INSIDE, INSIDE)
+    shell = _probes(layout, scale, INSIDE, INSIDE)
     # Patches that coincide share their boundaries, but also each other's centres.
     owners = np.unique(shell.patch)
-    middle = np.full((domain.dim, len(owners)), 0.5)
-    centres = np.hstack([domain.patches[i].evaluate(middle[:, :1])[0] for i in owners])
+    middle = np.full((layout.patches[0].dim, len(owners)), 0.5)
+    centres = np.hstack([layout.patches[i].evaluate(middle[:, :1])[0] for i in owners])
     probes = _Probes.joined([shell, _Probes(owners, 0 * owners - 1, middle, centres, 0 * centres)])
-    for index, point, params in _hits(domain, scale, probes, elsewhere=True):
-        depth = _frame(domain.patches[index], params)[2].min(axis=0)
+    for index, point, params in _hits(layout, scale, probes, elsewhere=True):
+        depth = _frame(layout.patches[index], params)[2].min(axis=0)
         tolerance = np.maximum(scale.tolerance[probes.patch[point]], scale.tolerance[index])
         deep = depth > TOUCHING * tolerance
         if deep.any():
@@ -167,12 +172,12 @@ def refuse_overlap(domain: Domain, scale: Scale) -> None:
 
 
 def find_cracks(
-    domain: Domain, scale: Scale, kept_open: Collection[Side]
+    layout: Layout, scale: Scale, kept_open: Collection[Side]
 ) -> tuple[list[str], list[str]]:
     """Caveats for sides that touch or nearly touch, or assumptions if one is in `kept_open`."""
-    part = components(len(domain.patches), [(f.a.patch, f.b.patch) for f in domain.interfaces])
+    part = components(len(layout.patches), [(f.a.patch, f.b.patch) for f in layout.interfaces])
     caveats, assumptions = [], []
-    for (a, b), (gap, x) in _facing_sides(domain, scale, part).items():
+    for (a, b), (gap, x) in _facing_sides(layout, scale, part).items():
         touch = gap <= TOUCHING * scale.tolerance[a.patch]
         meet = f"sides {a} and {b} " + ("touch" if touch else f"leave a gap of {gap:.1e}")
         if a in kept_open or b in kept_open:
@@ -194,20 +199,20 @@ def find_cracks(
 
 
 def _facing_sides(
-    domain: Domain, scale: Scale, part: Array
+    layout: Layout, scale: Scale, part: Array
 ) -> dict[tuple[Side, Side], tuple[float, Array]]:
     """Pairs of boundary sides that face each other closely, with their distance at some place."""
-    probes = _probes(domain, scale, 0.0, RIM)
+    probes = _probes(layout, scale, 0.0, RIM)
     # Where two sides leave a common corner at a small angle, they are close but leave no gap.
     central = probes[(np.minimum(probes.params, 1 - probes.params) <= 2 * RIM).sum(axis=0) == 1]
     thickness = scale.thickness[central.patch]
-    found = [*_banks(domain, scale, probes, TOUCHING * scale.tolerance[probes.patch])]
+    found = [*_banks(layout, scale, probes, TOUCHING * scale.tolerance[probes.patch])]
     for fraction in NARROW:
-        found += _banks(domain, scale, central, fraction * thickness)
+        found += _banks(layout, scale, central, fraction * thickness)
     if part.max() > 0:
-        far = _banks(domain, scale, central, NARROW_BETWEEN_PARTS * thickness)
+        far = _banks(layout, scale, central, NARROW_BETWEEN_PARTS * thickness)
         found += [(a, b, gap, x) for a, b, gap, x in far if part[a.patch] != part[b.patch]]
-    boundary = set(domain.boundary_sides)
+    boundary = set(layout.boundary_sides)
     pairs: dict[tuple[Side, Side], tuple[float, Array]] = {}
     for a, b, gap, x in found:
         if b in boundary:
@@ -216,11 +221,11 @@ def _facing_sides(
 
 
 def _banks(
-    domain: Domain, scale: Scale, probes: _Probes, reach: Array
+    layout: Layout, scale: Scale, probes: _Probes, reach: Array
 ) -> Iterator[tuple[Side, Side, float, Array]]:
     """(side, side met within `reach` along its normal, distance, place), once for each pair."""
-    for index, point, params in _hits(domain, scale, probes.moved(reach), elsewhere=False):
-        _, normals, depths = _frame(domain.patches[index], params)
+    for index, point, params in _hits(layout, scale, probes.moved(reach), elsewhere=False):
+        _, normals, depths = _frame(layout.patches[index], params)
         cosines = (normals * probes.normal[:, point]).sum(axis=1)
         side, hit = np.nonzero((cosines < FACING) & (depths <= 1.5 * reach[point]))
         source, gap = point[hit], np.abs(reach[point[hit]] - depths[side, hit])

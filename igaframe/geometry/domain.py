@@ -64,8 +64,9 @@ class Domain:
         self._set(caveats=(), assumptions=())
         self._join(given, scale, interfaces, kept_open)
         self._orient(scale)
-        contact.refuse_overlap(self, scale)
-        self._note(*contact.find_cracks(self, scale, kept_open))
+        layout = contact.Layout(self.patches, self.interfaces, self.boundary_sides)
+        contact.refuse_overlap(layout, scale)
+        self._note(*contact.find_cracks(layout, scale, kept_open))
         self._name(scale, named)
 
     def _set(self, **fields: Any) -> None:

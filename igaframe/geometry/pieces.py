@@ -1,12 +1,10 @@
 """The polynomial pieces of a patch: Bézier nets, Jacobians, and enclosures proved from them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
 from math import prod
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -15,8 +13,20 @@ from igaframe.geometry import bernstein
 from igaframe.geometry.bernstein import batches, derivative, extremes, product
 from igaframe.geometry.knots import bezier_matrices, find_spans, knots_around
 
-if TYPE_CHECKING:
-    from igaframe.geometry.patch import Patch
+
+class SplineMap(Protocol):
+    """What this module needs of a `Patch`, whose own methods are built on it."""
+
+    @property
+    def knots(self) -> tuple[Array, ...]: ...
+    @property
+    def points(self) -> Array: ...
+    @property
+    def weights(self) -> Array | None: ...
+    @property
+    def degrees(self) -> tuple[int, ...]: ...
+    @property
+    def dim(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -31,12 +41,12 @@ class MapEnclosure:
     det_high: Array
 
 
-def spans_at(patch: Patch, params: Array) -> Array:
+def spans_at(patch: SplineMap, params: Array) -> Array:
     """The knot spans (d, n) that hold the parameters (d, n)."""
     return np.array([find_spans(*each) for each in zip(patch.knots, patch.degrees, params)])
 
 
-def acting_points(patch: Patch, spans: Array) -> tuple[Array, Array | None]:
+def acting_points(patch: SplineMap, spans: Array) -> tuple[Array, Array | None]:
     """The control points (*orders, d, n) and weights (*orders, 1, n) that act on each span."""
     shape = patch.points.shape[:-1]
     offsets = np.ravel_multi_index(tuple(np.indices([p + 1 for p in patch.degrees])), shape)
@@ -46,7 +56,7 @@ def acting_points(patch: Patch, spans: Array) -> tuple[Array, Array | None]:
 
 
 def bezier_nets(
-    patch: Patch, lower: Array, upper: Array, *, relative: bool = False
+    patch: SplineMap, lower: Array, upper: Array, *, relative: bool = False
 ) -> tuple[Array, Array]:
     """Bézier points (*orders, d, n) and weights (*orders, 1, n) on boxes within knot spans.
 
@@ -79,7 +89,7 @@ def _combine(
     return (anchor + offset / total).swapaxes(0, axis), total.swapaxes(0, axis)
 
 
-def bounding_boxes(patch: Patch, lower: Array, upper: Array) -> tuple[Array, Array]:
+def bounding_boxes(patch: SplineMap, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Boxes (d, n) that hold the images of parameter boxes within knot spans."""
     low, high = np.empty(lower.shape), np.empty(lower.shape)
     for part in batches(lower.shape[1], net_entries(patch)):
@@ -88,12 +98,12 @@ def bounding_boxes(patch: Patch, lower: Array, upper: Array) -> tuple[Array, Arr
     return low, high
 
 
-def net_entries(patch: Patch) -> int:
+def net_entries(patch: SplineMap) -> int:
     """The number of coordinates in one Bézier net."""
     return patch.dim * prod(p + 1 for p in patch.degrees)
 
 
-def determinant_entries(patch: Patch) -> int:
+def determinant_entries(patch: SplineMap) -> int:
     """About the number of Bernstein coefficients of det J on one span."""
     return prod((patch.dim + (patch.weights is not None)) * p for p in patch.degrees)
 
@@ -101,7 +111,7 @@ def determinant_entries(patch: Patch) -> int:
 class Pieces:
     """The map X / W of a patch on a batch of knot spans, given by their corners (d, n)."""
 
-    def __init__(self, patch: Patch, lower: Array, upper: Array) -> None:
+    def __init__(self, patch: SplineMap, lower: Array, upper: Array) -> None:
         self.dim, self.widths = patch.dim, upper - lower
         self.rational = patch.weights is not None
         self.points, weights = bezier_nets(patch, lower, upper, relative=True)
@@ -146,7 +156,7 @@ def _determinant(rows: list[list[Array]]) -> Array:
     return minors[tuple(range(len(rows)))]
 
 
-def enclose(patch: Patch, lower: Array, upper: Array) -> MapEnclosure:
+def enclose(patch: SplineMap, lower: Array, upper: Array) -> MapEnclosure:
     """Enclose the map on parameter boxes within knot spans.
 
     Derivatives are formed on whole spans and then restricted, so tiny boxes lose no digits.

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
@@ -19,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.integration.walk import thread_count
+from igaframe.splines.compilation import compiled
 
 LEAF = 128  # unknowns that are not worth dissecting further
 THREADED = 700  # fronts smaller than this are slower on several threads
@@ -32,6 +32,12 @@ def _controller() -> ThreadpoolController:
 def blas_threads(count: int) -> AbstractContextManager[object]:
     """Limits BLAS to `count` threads while it is entered."""
     return _controller().limit(limits=count, user_api="blas")
+
+
+def _allowed_threads() -> int:
+    """No more than BLAS has now, so that OMP_NUM_THREADS and the caller's own limits hold."""
+    libraries = _controller().select(user_api="blas").lib_controllers
+    return min([thread_count(), *(library.num_threads for library in libraries)])
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,10 @@ class Cholesky:
     def __init__(self, matrix: sparse.csr_array, cell_ranges: tuple[Array, Array]) -> None:
         tree = list(_dissect(np.arange(matrix.shape[0]), *cell_ranges))
         self.order = np.concatenate([unknowns for unknowns, _ in tree])
+        threads = _allowed_threads()
         for shift in (0.0, 1e-14, 1e-12, 1e-10, 1e-8):
             with blas_threads(1):
-                fronts = self._factorise(matrix, tree, shift)
+                fronts = self._factorise(matrix, tree, shift, threads)
             if fronts is not None:
                 self.fronts = fronts
                 return
@@ -66,7 +73,7 @@ class Cholesky:
         )
 
     def _factorise(
-        self, matrix: sparse.csr_array, tree: list[tuple[Array, int]], shift: float
+        self, matrix: sparse.csr_array, tree: list[tuple[Array, int]], shift: float, threads: int
     ) -> list[_Front] | None:
         rank = np.argsort(self.order)
         seen, position = np.full(len(rank), -1), np.empty(len(rank), np.int64)
@@ -94,7 +101,7 @@ class Cholesky:
             while children:
                 rows, update = children.pop()
                 _add_update(update, position[rows], *blocks)
-            if size and not _eliminate(*blocks):
+            if size and not _eliminate(threads, *blocks):
                 return None
             if size:
                 fronts.append(_Front(slice(start, stop), below, blocks[0].T, blocks[1].T))
@@ -136,10 +143,10 @@ def _dissect(unknowns: Array, first: Array, last: Array) -> Iterator[tuple[Array
     yield unknowns, 0
 
 
-def _eliminate(triangle: Array, rectangle: Array, update: Array) -> bool:
+def _eliminate(threads: int, triangle: Array, rectangle: Array, update: Array) -> bool:
     """Factor a front in place; False if it is not positive definite."""
     if len(triangle) + len(update) > THREADED:
-        with blas_threads(thread_count()):
+        with blas_threads(threads):
             return _partial_cholesky(triangle.T, rectangle.T, update.T)
     return _partial_cholesky(triangle.T, rectangle.T, update.T)
 
@@ -153,7 +160,7 @@ def _partial_cholesky(triangle: Array, rectangle: Array, update: Array) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _rows_below(
     starts: Array,
     columns: Array,
@@ -179,7 +186,7 @@ def _rows_below(
     return np.sort(np.array(found))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_rows(
     starts: Array,
     columns: Array,
@@ -203,7 +210,7 @@ def _add_rows(
         triangle[i, i] *= 1 + shift
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_update(
     child: Array, places: Array, triangle: Array, rectangle: Array, update: Array
 ) -> None:

@@ -4,12 +4,12 @@ They release the interpreter lock and use no fast-math.
 """
 
 import numpy as np
-from numba import njit
 
 from igaframe.arrays import Array
 from igaframe.integration.lanes import LANES
+from igaframe.splines.compilation import compiled
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled(error_model="numpy")
 
 
 @kernel

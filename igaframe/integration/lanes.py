@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 
 from igaframe.arrays import Array
+from igaframe.splines.compilation import compiled
 
 intrinsic: Any = extending.intrinsic  # its stub counts the typing context as an argument
 
@@ -67,7 +68,7 @@ def _dot_rows(
     return types.void(rows, *(types.intp,) * 7), generate
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def execute(
     steps: Array,
     size: int,

@@ -2,8 +2,10 @@
 
 from igaframe.splines.boxes import Boxes, Region
 from igaframe.splines.cells import Cells
+from igaframe.splines.compilation import compiled
 from igaframe.splines.grid import SMOOTH, Grid
 from igaframe.splines.levels import LevelSplines
+from igaframe.splines.marking import holding, largest
 from igaframe.splines.mesh import Mesh, common_refinement
 from igaframe.splines.space import Space, Spline
 from igaframe.splines.transfer import prolongation, unity
@@ -19,6 +21,9 @@ __all__ = [
     "Space",
     "Spline",
     "common_refinement",
+    "compiled",
+    "holding",
+    "largest",
     "prolongation",
     "unity",
 ]

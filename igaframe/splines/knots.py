@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from igaframe.arrays import Array
+from igaframe.splines.compilation import compiled
 from igaframe.splines.grid import dyadic_point
 
 
@@ -46,7 +46,7 @@ class KnotLine:
         return dyadic_point(self.breaks, level[:, None], self.positions(level, cell))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _positions(multiplicity: Array, degree: int, level: Array, cell: Array) -> Array:
     positions = np.empty((len(cell), 2 * degree + 2), np.int64)
     for i in range(len(cell)):
@@ -77,7 +77,7 @@ def blossoms(window: Array, arguments: Array) -> Array:
     return values
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def tabulate(
     windows: Array, which: Array, lower: Array, width: Array, points: Array, order: int
 ) -> Array:
@@ -107,7 +107,7 @@ def tabulate(
     return table.reshape(*distinct.shape[:3], n)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _cox_de_boor(
     windows: Array, which: Array, lower: Array, width: Array, points: Array, order: int
 ) -> Array:

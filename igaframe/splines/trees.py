@@ -5,14 +5,14 @@ the last direction fastest. `lower` and `upper` (d, nodes) are the nodes' corner
 """
 
 import numpy as np
-from numba import njit
 
 from igaframe.arrays import Array
+from igaframe.splines.compilation import compiled
 
 SLIVER = 4e-16  # an overlap this thin is the rounding of a shared break
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def leaves_in_order(child: Array, roots: Array, children: int) -> Array:
     """The leaves below `roots`, depth first."""
     leaves = np.empty(len(child), np.int64)
@@ -33,7 +33,7 @@ def leaves_in_order(child: Array, roots: Array, children: int) -> Array:
     return leaves[:count]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def descend_to_index(child: Array, roots: Array, level: Array, index: Array) -> Array:
     """The node (level, index), or the leaf that holds it."""
     nodes = roots.copy()
@@ -48,7 +48,7 @@ def descend_to_index(child: Array, roots: Array, level: Array, index: Array) -> 
     return nodes
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def append_span(numbers: Array, breaks: Array, points: Array) -> None:
     """Append the span of each point as one more digit of its number. Most are near the last."""
     spans, span = len(breaks) - 1, 0
@@ -65,7 +65,7 @@ def append_span(numbers: Array, breaks: Array, points: Array) -> None:
         numbers[i] = numbers[i] * spans + span
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def descend_to_point(child: Array, upper: Array, roots: Array, points: Array) -> Array:
     """The leaves that hold `points` (d, n)."""
     nodes = roots.copy()
@@ -78,7 +78,7 @@ def descend_to_point(child: Array, upper: Array, roots: Array, points: Array) ->
     return nodes
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def overlaps(
     child: Array, upper: Array, roots: Array, box_lower: Array, box_upper: Array, found: Array
 ) -> int:

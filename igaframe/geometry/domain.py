@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,23 +12,25 @@ from igaframe.errors import InputError, place, unknown_name
 from igaframe.geometry import contact, matching, measures, names
 from igaframe.geometry.breaks import common_breaks
 from igaframe.geometry.foreign import as_patches
+from igaframe.geometry.frozen import Frozen
 from igaframe.geometry.jacobian import examine_jacobian
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.scale import Scale
 from igaframe.geometry.sides import SIDE_TEXT, Interface, Side, as_side, handedness
 
-MAX_PATCHES = 10_000
-
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Domain:
+class Domain(Frozen):
     """Patches joined along whole sides, checked to form a planar or solid region.
 
     `patches` is a `Patch` or a sequence of them; objects of splinepy, Splipy and geomdl will do.
     Interfaces are found from the geometry. Declared `interfaces`, as `Interface` or pairs of
     sides, are checked against it. `boundaries` maps names to sides, each a `Side` or
-    "PATCH:SIDE"; a side named there is never joined, which is how to make a slit.
+    "PATCH:SIDE"; a side named there is never joined, which is how to make a slit. A reader
+    passes as `assumptions` what it took for granted in its file; every result repeats them.
     """
+
+    MAX_PATCHES: ClassVar[int] = 10_000
 
     patches: tuple[Patch, ...]
     interfaces: tuple[Interface, ...]
@@ -55,23 +57,26 @@ class Domain:
     caveats: tuple[str, ...]
     assumptions: tuple[str, ...]
 
-    def __init__(self, patches: Any, *, interfaces: Any = None, boundaries: Any = None) -> None:
+    def __init__(
+        self,
+        patches: Any,
+        *,
+        interfaces: Any = None,
+        boundaries: Any = None,
+        assumptions: Sequence[str] = (),
+    ) -> None:
         given = _checked_patches(patches)
         scale = Scale.of(given)
         _check_one_plane(given, scale)
         named = names.given_names(boundaries, len(given), given[0].dim)
         kept_open = {side for sides in named.values() for side in sides}
-        self._set(caveats=(), assumptions=())
+        self._set(caveats=(), assumptions=_checked_texts(assumptions))
         self._join(given, scale, interfaces, kept_open)
         self._orient(scale)
         layout = contact.Layout(self.patches, self.interfaces, self.boundary_sides)
         contact.refuse_overlap(layout, scale)
         self._note(*contact.find_cracks(layout, scale, kept_open))
         self._name(scale, named)
-
-    def _set(self, **fields: Any) -> None:
-        for name, value in fields.items():
-            object.__setattr__(self, name, value)
 
     def _note(self, caveats: Sequence[str] = (), assumptions: Sequence[str] = ()) -> None:
         self._set(caveats=(*self.caveats, *caveats), assumptions=(*self.assumptions, *assumptions))
@@ -186,9 +191,10 @@ class Domain:
 
 def _checked_patches(given: Any) -> list[Patch]:
     patches = as_patches(given)
-    if not 1 <= len(patches) <= MAX_PATCHES:
+    if not 1 <= len(patches) <= Domain.MAX_PATCHES:
         raise InputError(
-            f"A domain needs from 1 to {MAX_PATCHES:,} patches, but {len(patches):,} were given."
+            f"A domain needs from 1 to {Domain.MAX_PATCHES:,} patches, "
+            f"but {len(patches):,} were given."
         )
     for index, patch in enumerate(patches):
         if patch.dim != patches[0].dim:
@@ -197,6 +203,12 @@ def _checked_patches(given: Any) -> list[Patch]:
                 "The patches of a domain must be all planar or all solid."
             )
     return patches
+
+
+def _checked_texts(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, list | tuple) or not all(isinstance(text, str) for text in given):
+        raise InputError(f"assumptions must be a list of texts, but {given!r:.80} was given.")
+    return tuple(given)
 
 
 def _check_one_plane(patches: Sequence[Patch], scale: Scale) -> None:

@@ -8,6 +8,7 @@ the pattern of its zero coefficients tells whether the reciprocal is integrable.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -41,7 +42,11 @@ class JacobianVerdict:
 
 @dataclass(frozen=True)
 class _Cells:
-    """Coefficients (..., n) on boxes (d, n). Values within `noise` (n,) of zero count as zero."""
+    """Coefficients (..., n) on boxes (d, n).
+
+    Values within `noise` of zero count as zero. It is a positive polynomial with as many
+    coefficients, or with one.
+    """
 
     coefficients: Array
     lower: Array
@@ -49,7 +54,7 @@ class _Cells:
     noise: Array
 
     def __len__(self) -> int:
-        return len(self.noise)
+        return self.lower.shape[1]
 
     def __getitem__(self, which: Array) -> "_Cells":
         return _Cells(*(field[..., which] for field in vars(self).values()))
@@ -57,7 +62,13 @@ class _Cells:
     @property
     def least(self) -> Array:
         """The least coefficient of each cell, in units of its noise."""
-        return self.coefficients.reshape(-1, len(self)).min(axis=0) / self.noise
+        return (self.coefficients / self.noise).reshape(-1, len(self)).min(axis=0)
+
+    @property
+    def at_corners(self) -> Array:
+        """The values (2, ..., 2, n) at the corners, in units of the noise there."""
+        dim = len(self.lower)
+        return bernstein.corners(self.coefficients, dim) / bernstein.corners(self.noise, dim)
 
     def point(self, cell: int, local: Array | tuple[float, ...] | float) -> Array:
         """The parameters of a point given in the unit coordinates of a cell."""
@@ -76,7 +87,9 @@ class _Cells:
         width = both.upper - both.lower
         coefficients = bernstein.restricted(both.coefficients, low, high)
         lower, upper = both.lower + low * width, both.upper - (1 - high) * width
-        return _Cells(coefficients, lower, upper, both.noise)
+        constant = both.noise.size == len(both)
+        noise = both.noise if constant else bernstein.restricted(both.noise, low, high)
+        return _Cells(coefficients, lower, upper, noise)
 
 
 def examine_jacobian(
@@ -112,9 +125,28 @@ def _spans(patch: Patch, orders: Mapping[int, int], scale: Scale, floor: float) 
             if touching.any():
                 det[..., touching] = bernstein.elevated(quotient, det.shape[:-1])
         extent = np.linalg.norm(np.subtract(*bernstein.extremes(pieces.points, patch.dim)), axis=0)
-        relative = DATA_NOISE * scale.diameter / (extent + scale.rounding)
+        relative = np.minimum(DATA_NOISE * scale.diameter / (extent + scale.rounding), MOST_NOISE)
         greatest = bernstein.extremes(np.abs(det), patch.dim)[1]
-        yield _Cells(det, low, high, np.maximum(np.minimum(relative, MOST_NOISE) * greatest, floor))
+        noise = np.maximum(relative * greatest, floor).reshape(*[1] * patch.dim, -1)
+        if pieces.rational:
+            det, allowed = _noise_of_quotient(pieces, det, relative, floor)
+            noise = np.minimum(noise, allowed)
+        yield _Cells(det, low, high, noise)
+
+
+def _noise_of_quotient(
+    pieces: Pieces, det: Array, relative: Array, floor: float
+) -> tuple[Array, Array]:
+    """`det` in the degree of W^(d + 1), and the noise of det J itself times that factor.
+
+    Where the weights are uneven, `det` is small wherever W is, though det J need not be.
+    """
+    lightest, heaviest = bernstein.extremes(pieces.weight, pieces.dim)
+    factor = reduce(bernstein.product, [pieces.weight / heaviest] * (pieces.dim + 1))
+    det = bernstein.elevated(det, factor.shape[:-1])
+    greatest = bernstein.extremes(np.abs(det) / factor, pieces.dim)[1]
+    # Rounding grows with the slope of W against W.
+    return det, np.maximum(relative * greatest, floor * heaviest / lightest) * factor
 
 
 class _Examiner:
@@ -151,8 +183,7 @@ class _Examiner:
         cells = replace(cells, coefficients=self.sign * cells.coefficients)
         for _ in range(MAX_HALVINGS):
             self._refuse_fold(cells)
-            at_corners = bernstein.corners(cells.coefficients, self.patch.dim)
-            zero_corner = bernstein.extremes(at_corners, self.patch.dim)[0] <= cells.noise
+            zero_corner = bernstein.extremes(cells.at_corners, self.patch.dim)[0] <= 1
             self.vanishes |= bool(zero_corner.any())
             unproved = cells.least <= CLEAR_OF_ROUNDING
             touching = unproved & zero_corner & (cells.least >= -1)
@@ -171,7 +202,7 @@ class _Examiner:
         )
 
     def _refuse_fold(self, cells: _Cells) -> None:
-        values = bernstein.corners(cells.coefficients, self.patch.dim) / cells.noise
+        values = cells.at_corners
         *corner, cell = np.unravel_index(values.argmin(), values.shape)
         if values.min() >= -CLEAR_OF_ROUNDING:
             return

@@ -207,10 +207,20 @@ def find_interfaces(
             b = sides[j]
             if j > i and frozenset((a, b)) not in found:
                 interface, gap, _ = _best_fit(patches, scale, a, b)
-                if gap <= _tolerance(scale, a, b):
+                if gap <= _tolerance(scale, a, b) and not _holds_film(patches, scale, a, gap):
                     _join(joined, interface, patches)
                     found[frozenset((a, b))] = interface, gap
     return dict(found.values())
+
+
+def _holds_film(patches: Sequence[Patch], scale: Scale, side: Side, gap: float) -> bool:
+    """Whether a patch beside `side` is so thin that the gap there is room for it, not rounding."""
+    if gap <= scale.rounding:
+        return False
+    low, high = bernstein.extremes(on_side(patches[side.patch].points, side), patches[0].dim)
+    thin = (patches[index] for index in np.flatnonzero(scale.thickness <= 2 * gap).tolist())
+    boxes = (bernstein.extremes(patch.points, patch.dim) for patch in thin)
+    return any(((start <= high + gap) & (stop >= low - gap)).all() for start, stop in boxes)
 
 
 def _join(joined: dict[Side, Side], interface: Interface, patches: Sequence[Patch]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from igaframe.errors import InputError, whole_number
 from igaframe.geometry import knots as knot_vectors
 from igaframe.geometry import pieces
 from igaframe.geometry.bernstein import batches
+from igaframe.geometry.frozen import Frozen, read_only
 from igaframe.geometry.pieces import MapEnclosure
 
 DIRECTIONS = "uvw"
-MAX_POINTS = 2_000_000
 MAX_MAGNITUDE = 1e50  # cubes and their squares stay finite
 MAX_WEIGHT_RATIO = 1e12
 MAX_WORK = 10**10  # about the multiplications that form det J on all spans
@@ -26,7 +26,7 @@ SHORTEST_SPAN = 1e-12
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Patch:
+class Patch(Frozen):
     """A planar or solid spline patch.
 
     Give one full knot vector per direction, Cartesian `points` of shape (n_u, n_v[, n_w], d) and,
@@ -34,6 +34,9 @@ class Patch:
     The patch keeps its knots clamped and rescaled to [0, 1]; `intervals` (d, 2) is the parameter
     box as given. A surface with constant z becomes planar, and `elevation` remembers that z.
     """
+
+    MAX_DEGREE: ClassVar[int] = knot_vectors.MAX_DEGREE
+    MAX_POINTS: ClassVar[int] = 2_000_000
 
     knots: tuple[Array, ...]
     points: Array
@@ -57,13 +60,6 @@ class Patch:
         self._set(intervals=intervals, elevation=elevation)
         _check_cost(self)
 
-    def _set(self, **fields: Any) -> None:
-        for name, value in fields.items():
-            for array in value if isinstance(value, tuple) else [value]:
-                if isinstance(array, np.ndarray):
-                    array.setflags(write=False)
-            object.__setattr__(self, name, value)
-
     def __repr__(self) -> str:
         kind = "B-spline" if self.weights is None else "NURBS"
         return f"<Patch: {kind}, degrees {self.degrees}, {self.points.shape[:-1]} points>"
@@ -76,7 +72,7 @@ class Patch:
     @cached_property
     def breaks(self) -> tuple[Array, ...]:
         """The distinct knots of each direction."""
-        return tuple(np.unique(t) for t in self.knots)
+        return read_only(tuple(np.unique(t) for t in self.knots))
 
     def evaluate(self, params: Array) -> tuple[Array, Array]:
         """Points (d, n) and Jacobians [i, k] = dx_i/dxi_k (d, d, n) at `params` (d, n) in [0, 1].
@@ -249,8 +245,10 @@ def _on_finer_knots(
 
 
 def _check_point_count(count: int) -> None:
-    if count > MAX_POINTS:
-        raise InputError(f"The patch has {count:,} control points; the limit is {MAX_POINTS:,}.")
+    if count > Patch.MAX_POINTS:
+        raise InputError(
+            f"The patch has {count:,} control points; the limit is {Patch.MAX_POINTS:,}."
+        )
 
 
 def _check_cost(patch: Patch) -> None:

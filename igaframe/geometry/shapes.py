@@ -14,7 +14,6 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, real_number, whole_number
 from igaframe.geometry import Domain, Patch, Side
-from igaframe.geometry.domain import MAX_PATCHES
 
 __all__ = [
     "annulus",
@@ -59,8 +58,10 @@ def grid(
     By default it is the unit square or cube.
     """
     counts = [whole_number("Each of counts", n, 1) for n in _entries("counts", counts, (2, 3))]
-    if prod(counts) > MAX_PATCHES:
-        raise InputError(f"counts {counts} give more than the limit of {MAX_PATCHES:,} patches.")
+    if prod(counts) > Domain.MAX_PATCHES:
+        raise InputError(
+            f"counts {counts} give more than the limit of {Domain.MAX_PATCHES:,} patches."
+        )
     dim = len(counts)
     size = _entries("size", [1] * dim if size is None else size, [dim])
     origin = _entries("origin", [0] * dim if origin is None else origin, [dim])

@@ -34,6 +34,9 @@ class Side(NamedTuple):
     def __str__(self) -> str:
         return f"{self.patch}:{self.side + 1}"
 
+    def __repr__(self) -> str:
+        return f"<Side {self}>"
+
 
 @dataclass(frozen=True)
 class Interface:
@@ -87,8 +90,10 @@ def as_side(given: Any, patches: int, dim: int, where: str) -> Side:
         if len(pair) == 2 and all(isinstance(i, numbers.Integral) for i in pair):
             side = Side(int(pair[0]), int(pair[1]))
     if side is None or not (0 <= side.patch < patches and 0 <= side.side < 2 * dim):
+        note = "" if side is None or isinstance(given, str) else " (a pair counts both from 0)"
         raise InputError(
-            f"{where} names the side {side or repr(given)[:80]}, which does not exist. A side is "
-            f'"PATCH:SIDE" with a patch from 0 to {patches - 1} and a side from 1 to {2 * dim}.'
+            f"{where} names the side {side or repr(given)[:80]}{note}, which does not exist. "
+            f'A side is "PATCH:SIDE" with a patch from 0 to {patches - 1} and a side from 1 to '
+            f"{2 * dim}."
         )
     return side

@@ -1,4 +1,6 @@
+import copy
 import json
+import pickle
 import re
 from itertools import permutations, product
 
@@ -239,3 +241,55 @@ def test_names_and_summary():
     assert [summary[key] for key in ("dim", "patches", "interfaces", "size")] == [2, 2, 1, 2]
     assert summary["boundaries"]["bottom"] == ["0:3", "1:3"]
     assert summary["unnamed_sides"] == ["0:4", "1:4"]
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("widths", [[1e-6], [1e-11], [1e-6, 1e-10]])
+def test_thin_films_are_joined_to_their_own_neighbours(dim, widths):
+    x = [0, *(1 + np.cumsum([0, *widths])), 2]
+    layers = [block([a, b], *[[0, 1]] * (dim - 1)) for a, b in zip(x, x[1:])]
+    expected = {(f"{i}:2", f"{i + 1}:1") for i in range(len(widths) + 1)}
+    domain = Domain(layers)
+    assert {(str(face.a), str(face.b)) for face in domain.interfaces} == expected
+    assert domain.caveats == domain.assumptions == ()
+    assert len(Domain(layers[::-1]).interfaces) == len(expected)
+    with pytest.raises(InputError, match="overlap"):
+        Domain([*layers, layers[1]])
+
+
+def test_sides_are_never_joined_through_a_film():
+    beyond, film = block([1 + 1e-6, 2], [0, 1]), [1, 1 + 1e-6]
+    assert len(Domain([UNIT, beyond]).interfaces) == 1
+    halves = Domain([UNIT, block(film, [0, 0.5]), block(film, [0.5, 1]), beyond])
+    assert [(str(face.a), str(face.b)) for face in halves.interfaces] == [("1:4", "2:3")]
+    assert halves.caveats
+    loose = Domain([UNIT, block(film, [0, 1]), beyond], boundaries={"film": ["1:1", "1:2"]})
+    assert loose.interfaces == ()
+
+
+@pytest.mark.parametrize(
+    "duplicate", [lambda x: x, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x, 4))]
+)
+def test_geometry_stays_read_only(duplicate):
+    domain = duplicate(shapes.quarter_annulus())
+    (patch,) = domain.patches
+    assert domain.size == pytest.approx(3 * np.pi / 4)
+    for array in (
+        *(patch.points, patch.weights, patch.intervals, *patch.knots, *patch.breaks),
+        *(domain.bounds, domain.direction_class, *domain.breaks[0], *domain.smoothness[0]),
+    ):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+
+
+def test_sides_are_shown_from_one():
+    assert repr(shapes.rectangle().select("left")) == "(<Side 0:1>,)"
+    assert "a=<Side 0:2>, b=<Side 1:1>" in repr(Domain([UNIT, NEXT]).interfaces)
+    with pytest.raises(InputError, match=r"side 0:5 \(a pair counts both from 0\)"):
+        Domain(UNIT, boundaries={"top": [(0, 4)]})
+
+
+def test_given_assumptions_are_kept():
+    assert Domain(UNIT, assumptions=["in metres"]).assumptions == ("in metres",)
+    with pytest.raises(InputError, match="list of texts"):
+        Domain(UNIT, assumptions="in metres")

@@ -61,3 +61,33 @@ def test_simple_zeros_at_corners_are_harmless_even_when_rounded(angle, decimals)
 def test_a_flat_patch_is_refused():
     with pytest.raises(InputError, match="flat"):
         Domain(polynomial_patch(lambda u, v: (u + v, 2 * u + 2 * v)))
+
+
+def weighted(patch, ratio):
+    """The same map with numerator and denominator multiplied by a linear function of u."""
+    share = (np.arange(len(patch.points) + 1) / len(patch.points))[:, None, None]
+    net = np.dstack([patch.points, np.ones(patch.points.shape[:2])])
+    low, high = (np.pad(net, [rows, (0, 0), (0, 0)]) for rows in ((0, 1), (1, 0)))
+    net = (1 - share) * low / ratio + share * high
+    knots = [np.repeat([0, 1], len(net)), patch.knots[1]]
+    return Patch(knots, net[..., :2] / net[..., 2:], net[..., 2])
+
+
+@pytest.mark.parametrize("ratio", [1e2, 1e3, 1e-3, 1e6])
+def test_uneven_weights_do_not_change_the_verdict(ratio):
+    regular = Domain(weighted(polynomial_patch(lambda u, v: (0.6 * u + 0.4 * u**2, v), 2), ratio))
+    for domain in (regular, shapes.extrude(regular)):  # det J is in [0.6, 1.4]
+        assert (domain.caveats, domain.assumptions, domain.degenerate) == ((), (), (False,))
+    corner = Domain(weighted(polynomial_patch(lambda u, v: (v, u**2 / 2 + u * v), 2), ratio))
+    assert (corner.caveats, corner.degenerate) == ((), (True,))
+    side = Domain(weighted(polynomial_patch(lambda u, v: (u**2, v), 2), ratio))
+    assert "along a side" in side.caveats[0]
+    with pytest.raises(InputError, match="folds"):  # det J < 0 for u < 0.005
+        Domain(weighted(polynomial_patch(lambda u, v: (u**2 - 0.01 * u, v), 2), ratio))
+
+
+@pytest.mark.parametrize("ratio", [1e3, 1e5])
+def test_a_steep_parametrisation_of_a_square_is_regular(ratio):
+    square = shapes.rectangle().patches[0]
+    domain = Domain(Patch(square.knots, square.points, [[1, 1], [ratio, ratio]]))
+    assert (domain.caveats, domain.degenerate) == ((), (False,))

@@ -4,9 +4,8 @@ import math
 import re
 from collections.abc import Iterator
 
-from igaframe.errors import InputError
+from igaframe import Domain, InputError
 from igaframe.files import Content, Format
-from igaframe.geometry import Domain
 from igaframe_plugins.formats.nets import CURVES_ONLY, Net, to_patches
 from igaframe_plugins.formats.numbers import integers, reals
 

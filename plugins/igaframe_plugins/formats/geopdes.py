@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
-from igaframe.errors import InputError
 from igaframe.files import Content, Format
-from igaframe.geometry import Domain, Interface, Patch, Side
-from igaframe.geometry.domain import MAX_PATCHES
+from igaframe.geometry import Interface, Side
 from igaframe_plugins.formats.nets import CURVES_ONLY, Net, interface, to_patches, unused_name
 from igaframe_plugins.formats.numbers import integers, reals
 
@@ -108,10 +107,12 @@ def _records(
     lines: _Lines, counts: _Counts
 ) -> tuple[list[Patch], list[Interface], dict[str, list[Side]]]:
     lines.text("the counts")
-    if not (counts.directions <= counts.coordinates <= 3 and 1 <= counts.patches <= MAX_PATCHES):
+    if not (
+        counts.directions <= counts.coordinates <= 3 and 1 <= counts.patches <= Domain.MAX_PATCHES
+    ):
         raise InputError(
             f"In {lines.where()}, there are {counts.coordinates} coordinates and {counts.patches} "
-            f"patches, but {counts.directions} to 3 and 1 to {MAX_PATCHES:,} are needed."
+            f"patches, but {counts.directions} to 3 and 1 to {Domain.MAX_PATCHES:,} are needed."
         )
     patches = to_patches(_net(lines, counts) for _ in range(counts.patches))
     interfaces = [_interface(lines, counts) for _ in range(counts.interfaces)]
@@ -125,8 +126,8 @@ def _boundaries(lines: _Lines, counts: _Counts) -> dict[str, list[Side]]:
     """Each boundary under its name and, as in GeoPDEs scripts, under its position from 1."""
     boundaries: dict[str, list[Side]] = {}
     while lines.remain():
-        if len(boundaries) == MAX_PATCHES:
-            raise InputError(f"A file may name at most {MAX_PATCHES:,} boundaries.")
+        if len(boundaries) == Domain.MAX_PATCHES:
+            raise InputError(f"A file may name at most {Domain.MAX_PATCHES:,} boundaries.")
         name = unused_name(" ".join(lines.text("a name").split()), boundaries)
         (count,) = lines.integers(1, f"the number of sides in {name[:40]!r}")
         boundaries[name] = [_side(lines, counts) for _ in range(count)]

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
-from igaframe.errors import InputError
 from igaframe.files import Content, Format
-from igaframe.geometry import Domain
-from igaframe.geometry.knots import MAX_DEGREE
 from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, Net, net_shape, to_patches
 from igaframe_plugins.formats.numbers import from_base64
 
@@ -89,8 +87,8 @@ def _geomdl_net(spline: Any) -> Net:
 
 def _splinepy_net(spline: dict[str, Any]) -> Net:
     degrees = spline["degrees"]
-    if not all(type(degree) is int and 1 <= degree <= MAX_DEGREE for degree in degrees):
-        raise InputError(f"'degrees' must be from 1 to {MAX_DEGREE}, but is {degrees!r:.60}.")
+    if not all(type(degree) is int and 1 <= degree <= Patch.MAX_DEGREE for degree in degrees):
+        raise InputError(f"'degrees' must be from 1 to {Patch.MAX_DEGREE}, but is {degrees!r:.60}.")
     kind = str(spline.get("SplineType"))
     if "Bezier" in kind:
         knots = [np.repeat([0.0, 1.0], degree + 1) for degree in degrees[:4]]

@@ -6,12 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
-from igaframe.errors import InputError
-from igaframe.geometry import Interface, Patch, Side
-from igaframe.geometry.domain import MAX_PATCHES
-from igaframe.geometry.knots import MAX_DEGREE
-from igaframe.geometry.patch import MAX_POINTS
+from igaframe.geometry import Interface, Side
 
 CURVES_ONLY = (
     "The file holds only curves, but planar surfaces or volumes are needed. "
@@ -39,8 +36,10 @@ def net_shape(degrees: Sequence[int], knots: Sequence[Array]) -> list[int]:
             "but 2 or 3 of each are needed."
         )
     for name, degree, vector in zip("uvw", degrees, knots):
-        if not 1 <= degree <= MAX_DEGREE:
-            raise InputError(f"The degree in {name} is {degree}, but must be 1 to {MAX_DEGREE}.")
+        if not 1 <= degree <= Patch.MAX_DEGREE:
+            raise InputError(
+                f"The degree in {name} is {degree}, but must be 1 to {Patch.MAX_DEGREE}."
+            )
         if len(vector) < 2 * degree + 2:
             raise InputError(
                 f"Degree {degree} needs at least {2 * degree + 2} knots in {name}, "
@@ -52,8 +51,10 @@ def net_shape(degrees: Sequence[int], knots: Sequence[Array]) -> list[int]:
 
 
 def limit_points(count: int) -> None:
-    if count > MAX_POINTS:
-        raise InputError(f"{count:,} control points exceed the limit of {MAX_POINTS:,} in a file.")
+    if count > Patch.MAX_POINTS:
+        raise InputError(
+            f"{count:,} control points exceed the limit of {Patch.MAX_POINTS:,} in a file."
+        )
 
 
 def to_patches(nets: Iterable[Net]) -> list[Patch]:
@@ -62,8 +63,8 @@ def to_patches(nets: Iterable[Net]) -> list[Patch]:
     count = 0
     try:
         for net in nets:
-            if len(patches) == MAX_PATCHES:
-                raise InputError(f"A file may hold at most {MAX_PATCHES:,} patches.")
+            if len(patches) == Domain.MAX_PATCHES:
+                raise InputError(f"A file may hold at most {Domain.MAX_PATCHES:,} patches.")
             limit_points(count := count + len(net.points))
             patches.append(Patch(net.knots, *_grid(net)))
     except InputError as error:

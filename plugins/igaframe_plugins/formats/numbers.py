@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
+from igaframe import InputError
 from igaframe.arrays import Array
-from igaframe.errors import InputError
 
 
 def reals(words: list[str], what: str) -> Array:

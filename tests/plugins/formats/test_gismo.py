@@ -200,3 +200,39 @@ def test_a_poisson_file_runs_as_it_is(tmp_path):
 def test_refusals_of_poisson_files(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_problem(saved(tmp_path, POISSON.replace(old, new)))
+
+
+@pytest.mark.parametrize("flags", ["1 16843009", "16843009 1", "1 -1", "0 2"])
+def test_a_meaningless_orientation_flag_is_reported(tmp_path, flags):
+    text = two_squares(f"<interfaces>9 2 4 1 0 1 {flags}</interfaces>")
+    turned = text.replace(">1 0 2 0 1 1 2 1<", ">1 1 2 1 1 0 2 0<")
+    for content, flip in (text, False), (turned, True):
+        domain = read(tmp_path, content)
+        assert domain.interfaces[0].flips[1] == flip
+        assert "sides 0:2 and 1:1 has the orientation flag" in domain.assumptions[0]
+
+
+@pytest.mark.parametrize("shape", [shapes.l_shape, shapes.fichera, lambda: shapes.grid((3, 3))])
+def test_a_boundary_that_pygismo_numbered_by_position_is_explained(tmp_path, shape):
+    gismo = pytest.importorskip("pygismo")
+    domain, multipatch = shape(), gismo.core.gsMultiPatch()
+    d, count = domain.dim, len(domain.patches)
+    for index in np.roll(np.arange(count), -(count // 2)):  # in the grid, an inner one is first
+        patch = domain.patches[index]
+        lines = [gismo.nurbs.gsKnotVector(t.tolist(), 1) for t in patch.knots]
+        basis = getattr(gismo.nurbs, f"gsTensorBSplineBasis{d}")(*lines)
+        points = patch.points.reshape(-1, d, order="F")
+        multipatch.addPatch(getattr(gismo.nurbs, f"gsTensorBSpline{d}")(basis, points))
+    multipatch.computeTopology(1e-4, False, False)
+
+    def written(*objects):
+        file = gismo.io.gsFileData()
+        for each in objects:
+            file.add(each)
+        file.save(str(tmp_path / "part.xml"))
+        return tmp_path / "part.xml"
+
+    function = gismo.core.gsFunctionExpr("x", d)
+    assert read_domain(written(multipatch, function)).size == pytest.approx(domain.size)
+    with pytest.raises(InputError, match="by position.*pygismo.*multipatch first"):
+        read_domain(written(function, multipatch))

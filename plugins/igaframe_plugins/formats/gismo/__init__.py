@@ -2,8 +2,8 @@
 
 import re
 
+from igaframe import Domain
 from igaframe.files import Content, Format, ProblemFile
-from igaframe.geometry import Domain
 from igaframe_plugins.formats.gismo.document import parse, without_comments
 from igaframe_plugins.formats.gismo.multipatch import read_multipatch
 from igaframe_plugins.formats.gismo.poisson import read_poisson

@@ -7,8 +7,9 @@ from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
+from igaframe import InputError
 from igaframe.arrays import Array
-from igaframe.errors import InputError, unknown_name
+from igaframe.errors import unknown_name
 from igaframe_plugins.formats.numbers import from_base64, integers, reals
 
 MAX_NESTING = 32

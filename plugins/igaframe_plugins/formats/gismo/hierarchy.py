@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from igaframe import InputError, Patch
 from igaframe.arrays import Array
-from igaframe.errors import InputError
-from igaframe.geometry.patch import MAX_POINTS
 from igaframe_plugins.formats.nets import Net, limit_points, net_shape
 
 MAX_LEVEL = 20
@@ -95,7 +94,7 @@ def _levels(net: Net, boxes: list[Box]) -> Iterator[tuple[list[Array], tuple[Arr
 def _halved(knots: Array) -> Array:
     breaks = np.unique(knots)
     middles = (breaks[:-1] + breaks[1:]) / 2
-    if 2 * len(breaks) > MAX_POINTS or np.isin(middles, breaks).any():
+    if 2 * len(breaks) > Patch.MAX_POINTS or np.isin(middles, breaks).any():
         raise InputError("The boxes are refined more finely than knots can be stored.")
     return np.sort(np.concatenate([knots, middles]))
 

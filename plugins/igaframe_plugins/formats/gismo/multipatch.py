@@ -1,11 +1,12 @@
 """The patches of a G+Smo file, with their interfaces and boundaries."""
 
 from collections.abc import Sequence
+from itertools import product
 from xml.etree.ElementTree import Element
 
-from igaframe.errors import InputError, unknown_name
-from igaframe.geometry import Domain, Interface, Side
-from igaframe.geometry.domain import MAX_PATCHES
+from igaframe import Domain, InputError
+from igaframe.errors import unknown_name
+from igaframe.geometry import Interface, Side
 from igaframe_plugins.formats.gismo.document import by_id, child, integer_rows, title
 from igaframe_plugins.formats.gismo.patches import is_curve, read_net
 from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, interface, to_patches, unused_name
@@ -21,7 +22,11 @@ def read_multipatch(root: Element, multipatch: Element | None) -> Domain:
         raise InputError(CURVES_ONLY)
     patches = to_patches(read_net(geometries[id]) for id in ids)
     topology = _Topology(multipatch, ids, patches[0].dim)
-    return Domain(patches, interfaces=topology.interfaces(), boundaries=topology.boundaries())
+    interfaces, assumptions = topology.interfaces()
+    topology.refuse_boundary_by_position()
+    return Domain(
+        patches, interfaces=interfaces, boundaries=topology.boundaries(), assumptions=assumptions
+    )
 
 
 def _loose_patches(root: Element) -> list[Element]:
@@ -46,8 +51,10 @@ def _patch_ids(patches: Element, geometries: dict[int, Element]) -> Sequence[int
         if len(ids) != 2:
             raise InputError(f"{title(patches)} needs a first and a last id, but has {len(ids)}.")
         ids = range(ids[0], ids[1] + 1)
-    if not 1 <= len(ids) <= MAX_PATCHES or len(set(ids)) < len(ids):
-        raise InputError(f"{title(patches)} must select 1 to {MAX_PATCHES:,} different patches.")
+    if not 1 <= len(ids) <= Domain.MAX_PATCHES or len(set(ids)) < len(ids):
+        raise InputError(
+            f"{title(patches)} must select 1 to {Domain.MAX_PATCHES:,} different patches."
+        )
     for id in ids:
         if id not in geometries:
             raise InputError(f"{title(patches)} selects the id {id}, but no <Geometry> has it.")
@@ -61,13 +68,40 @@ class _Topology:
         self._multipatch, self._dim = multipatch, dim
         self._positions = {id: position for position, id in enumerate(ids)}
 
-    def interfaces(self) -> list[Interface]:
-        d, found = self._dim, []
+    def interfaces(self) -> tuple[list[Interface | tuple[Side, Side]], list[str]]:
+        """The interfaces, and a report of the first whose flags mean nothing."""
+        d, reports = self._dim, []
+        found: list[Interface | tuple[Side, Side]] = []
         for element in self._multipatch.findall("interfaces"):
             for row in integer_rows(element, 4 + 2 * d):
                 a, b = self._side(element, *row[:2]), self._side(element, *row[2:4])
-                found.append(interface(a, b, row[4 : 4 + d], [not same for same in row[4 + d :]]))
-        return found
+                flags = row[4 + d :]
+                declared = interface(a, b, row[4 : 4 + d], [not same for same in flags])
+                damaged = [flag for flag in flags if flag not in (0, 1)]
+                found.append((a, b) if damaged else declared)
+                reports += [
+                    f"the interface of sides {a} and {b} has the orientation flag {flag}, which "
+                    "is neither 0 nor 1; such an interface gets its orientation from the geometry"
+                    for flag in damaged
+                ]
+        return found, reports[:1]
+
+    def refuse_boundary_by_position(self) -> None:
+        """pygismo numbers that one list by position, which shows once the ids differ from those."""
+        listed, joined = self._pairs("boundary", 2), self._pairs("interfaces", 4 + 2 * self._dim)
+        free = set(product(self._positions, range(1, 2 * self._dim + 1))) - joined
+        if not listed <= free and listed == {(self._positions[id], side) for id, side in free}:
+            ids = list(self._positions)
+            raise InputError(
+                f"<boundary> numbers the patches by position, from 0, but <patches> by id, from "
+                f"{ids[0]}. pygismo writes that if anything is added to the file before the "
+                "multipatch. Add the multipatch first, or put the ids into <boundary>."
+            )
+
+    def _pairs(self, tag: str, width: int) -> set[tuple[int, int]]:
+        """The one or two (id, side) at the start of each row."""
+        rows = (row for e in self._multipatch.findall(tag) for row in integer_rows(e, width))
+        return {pair for row in rows for pair in zip(row[0:4:2], row[1:4:2])}
 
     def boundaries(self) -> dict[str, list[Side]]:
         """Sides listed without a name get one, since only a named side is kept open."""

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from igaframe import InputError, Patch
 from igaframe.arrays import Array
-from igaframe.errors import InputError, unknown_name
-from igaframe.geometry.knots import MAX_DEGREE
+from igaframe.errors import unknown_name
 from igaframe_plugins.formats.gismo.document import (
     child,
     integer_rows,
@@ -65,9 +65,9 @@ def _knots(vector: Element, degree: int) -> Array:
         raise InputError(unknown_name("mode of <KnotVector>", mode, ["uniform"]))
     size = whole_attribute(vector, "csize")
     limit_points(size)
-    if not 1 <= degree < size or degree > MAX_DEGREE:
+    if not 1 <= degree < size or degree > Patch.MAX_DEGREE:
         raise InputError(
-            f"Uniform knots need a degree from 1 to {MAX_DEGREE} and a csize above it, "
+            f"Uniform knots need a degree from 1 to {Patch.MAX_DEGREE} and a csize above it, "
             f"but {degree} and {size} were given."
         )
     return np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")

@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
-from igaframe.errors import InputError, unknown_name
-from igaframe.problem import Boundary, Problem
+from igaframe import Boundary, InputError, Problem
+from igaframe.errors import unknown_name
 from igaframe_plugins.formats.gismo.document import by_id, integer_rows, title, whole_attribute
 from igaframe_plugins.formats.gismo.multipatch import read_multipatch
 

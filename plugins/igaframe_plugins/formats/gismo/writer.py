@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from igaframe.errors import InputError
-from igaframe.geometry import Domain, Interface, Patch, Side
+from igaframe import Domain, InputError, Patch
+from igaframe.geometry import Interface, Side
 
 
 def write_multipatch(domain: Domain) -> bytes:

@@ -31,13 +31,9 @@ def shared_per_direction(domain: Domain, values: Array | int) -> Array:
     return largest[classes]
 
 
-def balanced_parts(domain: Domain, grid: Grid, across: int) -> Array:
-    """Bisections (patches, d) of `grid` that give cells of about equal sides.
-
-    There are `across` cells along the longest patch, or more if that is needed to fit its
-    width. The count is negative where the grid is finer than that already.
-    """
-    lengths = np.array(
+def mean_lengths(domain: Domain) -> Array:
+    """The mean length (patches, d) of the control polygons in each direction."""
+    return np.array(
         [
             [
                 np.linalg.norm(np.diff(p.points, axis=k), axis=-1).sum(axis=k).mean()
@@ -46,6 +42,15 @@ def balanced_parts(domain: Domain, grid: Grid, across: int) -> Array:
             for p in domain.patches
         ]
     )
+
+
+def balanced_parts(domain: Domain, grid: Grid, across: int) -> Array:
+    """Bisections (patches, d) of `grid` that give cells of about equal sides.
+
+    There are `across` cells along the longest patch, or more if that is needed to fit its
+    width. The count is negative where the grid is finer than that already.
+    """
+    lengths = mean_lengths(domain)
     longest = lengths.max()
     size = np.clip(
         1.5 * lengths.min(axis=1).max(), longest / 4 ** (5 - domain.dim), longest / across

@@ -1,6 +1,7 @@
 """The abstract basis: a spline space on a domain that knows how to refine itself."""
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,13 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.errors import InputError, whole_number
+from igaframe.errors import InputError, place, whole_number
 from igaframe.geometry import Domain
 from igaframe.integration import Form, assemble
 from igaframe.integration.maps import balanced_parts, base_grid, shared_per_direction
+from igaframe.integration.slivers import Slivers
 from igaframe.splines import SMOOTH, Boxes, Cells, Grid, Mesh, Space
 from igaframe.splines.grid import SAME_BREAK
 from igaframe.splines.knots import KnotLine
+from igaframe.splines.mesh import FINEST
 
 MOST_DEGREE = 20
 MOST_CELLS = 50_000_000
@@ -126,7 +129,10 @@ class Basis(ABC):
         return other
 
     def split(self, cells: Cells) -> Self:
-        """The basis with those cells split; a tensor basis gets knot lines through them."""
+        """The basis with those cells split; a tensor basis gets knot lines through them.
+
+        Cells at the depth limit are left as they are. `refine` and `refine_box` warn of that.
+        """
         if self.hierarchical:
             return self.on(self.mesh.split(cells))
         grid = self.mesh.grid
@@ -137,17 +143,26 @@ class Basis(ABC):
             inserted[patch, k] = positions, np.full(len(positions), SMOOTH)
         return self.on(Mesh.of(grid.with_breaks(inserted)))
 
+    def across_slivers(self, cells: Cells) -> Cells:
+        """`cells`, and those that carry their splitting through an adjacent sliver.
+
+        A sliver has too little error to be marked, but left coarse it keeps both banks coarse.
+        """
+        if not self.hierarchical:
+            return cells
+        return Slivers(self.domain, self.mesh.grid).crossed(cells)
+
     def refine(self, marked: Array | None = None) -> Self:
         """The basis with the cells of a Boolean mask split once; all of them by default."""
         if marked is None:
-            return self.split(self.mesh.cells)
+            return self._split_or_warn(np.arange(len(self.mesh)))
         marked = np.asarray(marked)
         if marked.dtype != bool or marked.shape != (len(self.mesh),):
             raise InputError(
                 f"marked must be a Boolean mask of the {len(self.mesh)} cells, but has shape "
                 f"{marked.shape} and type {marked.dtype}."
             )
-        return self.split(self.mesh.cells[marked])
+        return self._split_or_warn(np.flatnonzero(marked))
 
     def refine_box(self, lower: Sequence[float], upper: Sequence[float], patch: int = 0) -> Self:
         """The basis with the cells that overlap a box of the patch's parameters split once."""
@@ -161,14 +176,27 @@ class Basis(ABC):
                 pieces = self.mesh.cut(box, own=True)
                 # A corner typed with a few decimals must not catch the next row of cells.
                 reach = np.minimum(self.mesh.widths[:, pieces.owner], box.width)
-                return self.split(
-                    self.mesh.cells[pieces.owner[(pieces.width > 1e-6 * reach).all(0)]]
-                )
+                return self._split_or_warn(pieces.owner[(pieces.width > 1e-6 * reach).all(0)])
         raise InputError(
             f"The box from {lower!r} to {upper!r} must have lower < upper and lie in the "
             f"parameters of patch {patch}, from {intervals[:, 0].tolist()} to "
             f"{intervals[:, 1].tolist()}."
         )
+
+    def _split_or_warn(self, chosen: Array) -> Self:
+        """`split` for the active cells with these numbers, on behalf of a public method."""
+        limit = FINEST if self.hierarchical else 2 * SAME_BREAK
+        stuck = chosen[self.mesh.widths[:, chosen].min(axis=0) <= limit]
+        if len(stuck):
+            cell = self.mesh.cells[stuck[:1]]
+            x = self.domain.patches[cell.patch[0]].evaluate(cell.corners(self.mesh.grid)[0])[0]
+            warnings.warn(
+                f"{len(stuck)} of the {len(chosen)} cells to refine are at the depth limit and are "
+                f"not split, the first in patch {cell.patch[0]} near {place(x[:, 0])}. A cell must "
+                f"be wider than {limit:.1e} of its patch; give that place a smaller patch.",
+                stacklevel=3,
+            )
+        return self.split(self.mesh.cells[chosen])
 
     def _extra_breaks(self, knots: Any) -> dict[tuple[int, int], tuple[Array, Array]]:
         if not isinstance(knots, Sequence | np.ndarray) or len(knots) != self.domain.dim:

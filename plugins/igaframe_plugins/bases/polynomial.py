@@ -1,20 +1,6 @@
-"""Piecewise polynomials in the parameters of the geometry."""
+"""Re-exports; the classes are in the files that bear their names."""
 
-from igaframe import Basis
-from igaframe.splines import Space
+from igaframe_plugins.bases.bspline import BSpline
+from igaframe_plugins.bases.thb import THB
 
-
-class THB(Basis):
-    """Truncated hierarchical B-splines: local refinement with a partition of unity."""
-
-    def build_space(self) -> Space:
-        return Space.truncated(self.mesh, self.degrees)
-
-
-class BSpline(Basis):
-    """Tensor-product B-splines, refined by knot insertion."""
-
-    hierarchical = False
-
-    def build_space(self) -> Space:
-        return Space.truncated(self.mesh, self.degrees)
+__all__ = ["THB", "BSpline"]

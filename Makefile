@@ -1,13 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 
-.PHONY: demo test check docs
+# Between them, these use every dependency.
+LOWEST_TESTS := tests/cli tests/output tests/plugins/formats tests/plugins/test_solvers.py \
+	tests/files/test_problem_file.py tests/problem/test_formulas.py \
+	tests/elements/test_element_bounds.py tests/forms/test_views.py
+
+.PHONY: demo test test-lowest check docs
 
 demo: .venv/installed
 	$(BIN)/igaframe solve examples/plate.toml --out out/demo --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto
+
+# Two versions of numba would overwrite each other's cache.
+test-lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest -n auto $(LOWEST_TESTS)
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -28,3 +38,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt \
+		--editable ".[rhino]" pytest pytest-xdist
+	touch $@

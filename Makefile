@@ -5,7 +5,7 @@ LOWEST := build/lowest
 # Between them, these use every dependency.
 LOWEST_TESTS := tests/cli tests/output tests/plugins/formats tests/plugins/test_solvers.py \
 	tests/files/test_problem_file.py tests/problem/test_formulas.py \
-	tests/elements/test_element_bounds.py tests/forms/test_views.py
+	tests/elements/test_element_bounds.py tests/fem/forms
 
 .PHONY: demo test test-lowest check docs
 

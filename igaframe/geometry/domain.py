@@ -168,7 +168,7 @@ class Domain(Frozen):
     def select(self, name: str) -> tuple[Side, ...]:
         """The boundary sides with this name (exact, else ignoring case), or one "PATCH:SIDE"."""
         text = str(name)
-        alike = [known for known in self.boundaries if known.casefold() == text.casefold()]
+        alike = [known for known in self.boundaries if names.folded(known) == names.folded(text)]
         if text not in alike and len(alike) > 1:
             raise InputError(f"The boundary name {text!r} could mean any of {alike}. Give one.")
         if alike:

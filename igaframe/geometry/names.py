@@ -1,5 +1,6 @@
 """The names of parts of the boundary: those given, and those that the bounding box suggests."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,11 @@ from igaframe.geometry.scale import Scale
 from igaframe.geometry.sides import Side, as_side
 
 FACE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
+
+
+def folded(name: str) -> str:
+    """Equal for names that differ only in case, or in how their accents are stored."""
+    return unicodedata.normalize("NFD", name).casefold()
 
 
 def given_names(boundaries: Any, patches: int, dim: int) -> dict[str, tuple[Side, ...]]:

@@ -293,3 +293,8 @@ def test_given_assumptions_are_kept():
     assert Domain(UNIT, assumptions=["in metres"]).assumptions == ("in metres",)
     with pytest.raises(InputError, match="list of texts"):
         Domain(UNIT, assumptions="in metres")
+
+
+def test_accents_match_however_they_are_stored():
+    domain = Domain(UNIT, boundaries={"c\u00f4t\u00e9": "0:1"})
+    assert domain.select("co\u0302te\u0301") == (Side(0, 0),)

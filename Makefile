@@ -3,8 +3,8 @@ BIN := .venv/bin
 LOWEST := build/lowest
 
 # Between them, these use every dependency.
-LOWEST_TESTS := tests/cli tests/output tests/plugins/formats tests/plugins/test_solvers.py \
-	tests/files/test_problem_file.py tests/problem/test_formulas.py \
+LOWEST_TESTS := tests/cli/test_commands.py tests/output tests/plugins/formats \
+	tests/plugins/test_solvers.py tests/files/test_problem_file.py tests/problem/test_formulas.py \
 	tests/elements/test_element_bounds.py tests/fem/forms
 
 .PHONY: demo test test-lowest check docs

@@ -8,7 +8,6 @@ matrices, so they remove just that.
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from igaframe import Solver, System
@@ -16,7 +15,7 @@ from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
 from igaframe.integration import factor_of, per_component, product_space
-from igaframe.splines import Mesh, Space, prolongation
+from igaframe.splines import Mesh, Space, compiled, prolongation
 from igaframe_plugins.solvers.krylov import conjugate_gradients
 
 COARSEST = {2: 6000, 3: 1500}  # unknowns that are cheaper to factorise than to coarsen
@@ -111,7 +110,7 @@ class _IncompleteCholesky:
         return _substitute(*self.factor, self.damping * residual)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _upper_triangle(
     values: Array, columns: Array, starts: Array, shift: float
 ) -> tuple[Array, Array, Array]:
@@ -131,7 +130,7 @@ def _upper_triangle(
     return entries, indices, own.astype(np.uint64)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _factorise(values: Array, columns: Array, starts: Array) -> bool:
     """In place; False if a pivot is not positive. The diagonal is left inverted."""
     pivot_row, one = np.zeros(len(starts) - 1), np.uint64(1)
@@ -152,7 +151,7 @@ def _factorise(values: Array, columns: Array, starts: Array) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _substitute(values: Array, columns: Array, starts: Array, x: Array) -> Array:
     one = np.uint64(1)
     for row in range(len(x)):

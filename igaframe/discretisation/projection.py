@@ -11,7 +11,8 @@ from igaframe.discretisation.motions import FreeMotions
 from igaframe.discretisation.spline_data_mesh import SplineDataMesh
 from igaframe.formulas import Function
 from igaframe.integration import Batch, Form, assemble, assemble_vector
-from igaframe.splines import Region, Space, unity
+from igaframe.integration.slivers import Slivers
+from igaframe.splines import Boxes, Region, Space, unity
 
 
 def finite(values: Array | float) -> Array | float:
@@ -43,7 +44,8 @@ def dirichlet_values(data: SplineDataMesh, space: Space, points: int) -> tuple[A
 
         if sides and not data.homogeneous:
             faces = data.faces(sides, space.mesh)
-            lift[k] = _project(data, space, faces, points, values, fixed[k])[0]
+            weights = Slivers(problem.domain, space.mesh.grid).weights
+            lift[k] = _project(data, space, faces, points, values, fixed[k], weights)[0]
     return fixed.ravel(), lift.ravel()
 
 
@@ -78,11 +80,13 @@ def _project(
     points: int,
     values: Callable[[Batch], Array],
     mask: Array,
+    weights: Callable[[Boxes], Array | float] = lambda _: 1.0,
 ) -> tuple[Array, Array]:
     """The projection onto the functions in `mask`, and the L2 products with the basis."""
 
     def form(batch: Batch) -> Form:
-        return Form([("value", 1.0)], [("value", values(batch))])
+        weight = weights(batch.boxes)
+        return Form([("value", weight)], [("value", weight * values(batch))])
 
     mass, load = assemble(data.problem.domain, space, region, points, form)
     coefficients = np.zeros(space.size)

@@ -51,3 +51,13 @@ def test_refinement_passes_through_a_film(refiner, dim, turned, x):
     crossing = cells_at([[t, *along] for t in np.linspace(0.99, 1.01, 401) + 1e-6])
     assert (basis.mesh.cells.level[crossing] == 3).all()
     assert basis.mesh.cells.level[cells_at([[1.0005, *[1.9] * (dim - 1)]])] < 3
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("width", [1e-3, 1e-6, 1e-9])
+def test_dirichlet_data_cost_little_energy_however_thin_a_film_is(dim, width):
+    def error(*x):
+        problem = iga.Problem(iga.Domain(layers(*x, dim=dim)), exact=EXACT)
+        return iga.solve(problem, basis={"cells": 2}, estimators=["error"], max_steps=1).error
+
+    assert error(0, 1, 1 + width, 2) < 1.5 * error(0, 1, 2)

@@ -44,7 +44,7 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     if not uppers and problem.is_of("diffusion"):
         caveats.append("No estimator gives an upper bound. Add the estimator 'majorant'.")
     elif not uppers and not caveats:
-        caveats.append(f"No estimator gives an upper bound for {problem.title}.")
+        caveats.append(f"No estimator gives an upper bound for {problem.equation_title}.")
     for name in uppers + lowers:
         caveats += estimates[name].caveats
         assumptions += estimates[name].assumptions
@@ -85,8 +85,8 @@ def require_made_for(problem: Problem, estimators: Sequence[Estimator]) -> None:
         if "any" not in names and not problem.is_of(*names):
             raise InputError(
                 f"The estimator {registry.describe(estimator).name!r} is made for the equation "
-                f"{' or '.join(map(repr, names))}, and says nothing about {problem.title}. Give "
-                "one that does: estimators=[Mine()]."
+                f"{' or '.join(map(repr, names))}, and says nothing about "
+                f"{problem.equation_title}. Give one that does: estimators=[Mine()]."
             )
 
 

@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
@@ -26,6 +27,13 @@ from igaframe.run.stopping import Stop
 
 _CRITERIA = ("tol", "rtol", "max_steps", "max_dofs")
 _json = click.option("--json", "json", is_flag=True, help="Print only JSON on standard output.")
+_set = click.option(
+    "--set",
+    "settings",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="Replace a parameter of the problem file. May be repeated.",
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -41,20 +49,22 @@ def main() -> None:
 @click.argument("problem")
 @click.option("--out", metavar="DIR", help="Write reports, ParaView files and pictures there.")
 @_json
+@_set
 @click.option("--tol", type=float, help="Stop once the upper bound is at most this.")
 @click.option("--rtol", type=float, help="The same, as a share of the energy norm.")
 @click.option("--max-steps", type=int, help="Solve at most this often.")
 @click.option("--max-dofs", type=int, help="Use at most this many unknowns.")
 @click.option("--resume", is_flag=True, help="Go on from the steps that are in DIR.")
 @click.option("--overwrite", is_flag=True, help="Replace the results that are in DIR.")
-def solve(problem: str, json: bool, **given: Any) -> None:
+def solve(problem: str, json: bool, settings: tuple[str, ...], **given: Any) -> None:
     """Solve a problem file, and bound the error.
 
     The exit status is 0 if done as asked, 2 for bad input, and 3 if the run finished but the
     tolerance is not certified.
     """
     with guarded() as guard:
-        run, out = _prepared(problem, given, progress=json or guard.stdout), given["out"]
+        run = _prepared(problem, _parameters(settings), given, progress=json or guard.stdout)
+        out = given["out"]
         kept = f"The finished steps are in {out}; --resume goes on from them."
         guard.advice = lambda: kept if run.saved_steps else ""
         for _ in run:
@@ -73,11 +83,12 @@ def solve(problem: str, json: bool, **given: Any) -> None:
 @main.command()
 @click.argument("file")
 @_json
+@_set
 @click.option("--picture", metavar="FILE", help="Draw the patch numbers and the side names.")
-def inspect(file: str, json: bool, picture: str | None) -> None:
+def inspect(file: str, json: bool, settings: tuple[str, ...], picture: str | None) -> None:
     """Describe the domain of a geometry file or a problem file."""
     with guarded() as guard:
-        domain, summary = _inspected(file)
+        domain, summary = _inspected(file, _parameters(settings))
         if picture is not None:
             _draw(domain, picture)
         if json:
@@ -111,9 +122,27 @@ def init(file: str, overwrite: bool) -> None:
         guard.say(f"Wrote {file}. Solve it with: igaframe solve {shlex.quote(file)} --out out")
 
 
-def _prepared(file: str, flags: dict[str, Any], progress: bool | TextIO) -> Run:
+def _parameters(settings: tuple[str, ...]) -> dict[str, float | str]:
+    """The values of --set. A number is read as it would be in the file; all else is a formula."""
+    found: dict[str, float | str] = {}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if not (name and text):
+            raise InputError(f"--set needs NAME=VALUE, such as room=20, not {setting!r:.80}.")
+        if name.lower() in map(str.lower, found):
+            raise InputError(f"--set gives the parameter {name!r:.80} twice. Keep one.")
+        found[name] = text
+        for kind in (float, int):
+            with suppress(ValueError):
+                found[name] = kind(text)
+    return found
+
+
+def _prepared(
+    file: str, parameters: dict[str, float | str], flags: dict[str, Any], progress: bool | TextIO
+) -> Run:
     """The run of a problem file, whose options give way to those of the command line."""
-    problem, stated = read_problem(file)
+    problem, stated = read_problem(file, parameters=parameters)
     Stop.of(*(flags[key] for key in _CRITERIA))  # a bad flag must not be blamed on the file
     options = dict(stated)
     if flags["tol"] is not None or flags["rtol"] is not None:
@@ -128,16 +157,19 @@ def _prepared(file: str, flags: dict[str, Any], progress: bool | TextIO) -> Run:
         raise InputError(f"{file}: {table}{error}") from None
 
 
-def _inspected(file: str) -> tuple[Domain, dict[str, Any]]:
-    try:
+def _inspected(file: str, parameters: dict[str, float | str]) -> tuple[Domain, dict[str, Any]]:
+    with suppress(NotGeometry):
         domain = read_domain(file)
+        if parameters:
+            raise InputError(f"{file}: --set needs a problem file with [parameters].")
         return domain, summarise(domain)
-    except NotGeometry:
-        problem = read_problem(file).problem
-    summary = summarise(problem.domain)
+    problem = read_problem(file, parameters=parameters).problem
+    summary: dict[str, Any] = {"title": problem.title, "parameters": dict(problem.parameters)}
+    summary |= summarise(problem.domain)
     summary["caveats"] += problem.caveats
-    for side, condition in problem.conditions.items():
-        summary.setdefault("conditions", {}).setdefault(condition.kind, []).append(str(side))
+    types = {side: group.type for group in problem.condition_groups for side in group.sides}
+    for side in problem.conditions:
+        summary.setdefault("conditions", {}).setdefault(types[side], []).append(str(side))
     return problem.domain, summary
 
 

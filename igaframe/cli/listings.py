@@ -18,6 +18,8 @@ def result_lines(result: Record) -> Iterator[str]:
 
 
 def domain_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    if summary.get("title"):
+        yield from [summary["title"], ""]
     yield f"Dimension:  {summary['dim']}"
     yield f"{'Area:' if summary['dim'] == 2 else 'Volume:':11} {summary['size']:.10g}"
     yield f"Within:     {' to '.join(map(place, summary['bounds']))}"
@@ -25,6 +27,7 @@ def domain_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     interfaces = [" = ".join(face["sides"]) for face in summary["interface_details"]]
     yield from _lists(
         {
+            "Parameters": [f"{k} = {v:.12g}" for k, v in summary.get("parameters", {}).items()],
             f"Patches ({len(patches)})": patches,
             f"Interfaces ({len(interfaces)})": interfaces,
             "Boundaries": _sides_by_name(summary["boundaries"]),

@@ -5,19 +5,24 @@ STARTER = """\
 #   igaframe inspect FILE            lists the names of the boundary
 #   igaframe solve FILE --out out    solves it; then open out/report.html
 
+title = "L-shaped plate"
+
+[parameters]               # for any formula or number below; --set load=2 replaces one
+load = 1
+
 [domain]
 shape = "l_shape"          # or rectangle, box, disc, quarter_annulus, fichera, ...
 # file = "part.xml"        # instead of shape: a G+Smo, GeoPDEs, .g2, JSON or Rhino file
 
 [equation]
-source = "1"               # a formula in x, y and z, such as "sin(pi*x) * y^2"
+source = "load"            # a formula in x, y and z, such as "sin(pi*x) * y^2"
 diffusion = 1              # a number, a formula, or a symmetric matrix of them
 reaction = 0
 # exact = "sin(x)*exp(y)"  # if known; data that are left out are derived from it
 
 [[boundary]]               # one table per condition; with none, u = 0 all round
 on = "left"                # a name, a list of names, or "PATCH:SIDE"
-type = "neumann"           # dirichlet, neumann, or robin with an alpha
+type = "neumann"           # dirichlet, neumann, robin (alpha), or convection (h, ambient)
 value = "0"
 
 [[boundary]]

@@ -133,7 +133,7 @@ class GalerkinOperator:
         at = self.data.on(batch)
         at.equation.check(at)
         form = at.galerkin_form()
-        _require_shapes(form, self.data.problem.title, self.data.problem.components, batch)
+        _require_shapes(form, self.data.problem.equation_title, self.data.problem.components, batch)
         return Form(form.matrix, [(name, finite(values)) for name, values in form.vector])
 
     def _kernel(self, scalar: Space, free: FreeMotions) -> _Kernel:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from igaframe.errors import InputError, PluginError
 from igaframe.files.content import UNDECODED, Content, read_content, write_content
 from igaframe.files.format import Format, ProblemFile
 from igaframe.geometry import Domain
+from igaframe.problem.parameters import Parameters
 from igaframe.registry import Origin
 
 # Every way in which TOML can open the one table that a problem file must have.
@@ -35,8 +36,13 @@ def read_domain(path: str | os.PathLike[str]) -> Domain:
         return domain
 
 
-def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
-    """The problem in a TOML problem file, or in a file of a format that states problems."""
+def read_problem(
+    path: str | os.PathLike[str], *, parameters: Mapping[str, float | str] | None = None
+) -> ProblemFile:
+    """The problem in a TOML problem file, or in a file of a format that states problems.
+
+    `parameters` replace those of the same names in the file's `[parameters]`.
+    """
     from igaframe.files.problem_file import parse_problem  # pydantic loads slowly
 
     with _reading(path) as content:
@@ -44,7 +50,8 @@ def read_problem(path: str | os.PathLike[str]) -> ProblemFile:
         if not _DOMAIN_TABLE.search(content.text):
             found = _builtin_format(content) or _third_party_format(content)
         if found is None:
-            return parse_problem(content, read_domain)
+            return parse_problem(content, read_domain, parameters)
+        Parameters(None, parameters)  # other formats have none to replace
         origin, reader = found
         stated = _blaming(origin, reader.read_problem, content)
         if stated is None:

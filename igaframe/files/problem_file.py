@@ -4,23 +4,26 @@ import inspect
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from igaframe import registry
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.content import UNDECODED, Content
 from igaframe.files.format import ProblemFile
-from igaframe.files.schema import DomainTable, validate
+from igaframe.files.schema import DomainTable, validated
 from igaframe.geometry import Domain, Patch, shapes
 from igaframe.problem import Problem
+from igaframe.problem.parameters import Parameters
 from igaframe.problem.problem import DEFAULT_EQUATION
 
 MAX_CHARACTERS = 2**20
 MAX_NESTING = 32
 
 _STAGES = ("basis", "marker", "refiner", "solver")
+_PROBLEM_KEYS = ("title", "material", "boundary", "constants")
 _TOO_DEEP = f"Lists and tables are nested deeper than the limit of {MAX_NESTING}."
 # The TOML parser takes quadratic time and memory over a key a.b.c.d..., so look for one first.
 _LONG_KEY = re.compile(
@@ -38,16 +41,37 @@ _SYNTAX_HINTS = {
 }
 
 
-def parse_problem(content: Content, read_domain: Callable[[Path], Domain]) -> ProblemFile:
-    """The problem in a TOML file. `read_domain` reads the geometry file that it may name."""
+def parse_problem(
+    content: Content, read_domain: Callable[[Path], Domain], replaced: Mapping[str, Any] | None
+) -> ProblemFile:
+    """The problem in a TOML file, with some of its parameters `replaced`.
+
+    `read_domain` reads the geometry file that it may name.
+    """
     tables = _parse_toml(content.text)
-    validate(tables)
+    parameters = _parameters(tables.get("parameters"), replaced)
+    tables = validated(tables, parameters)
     with _within("[domain]"):
-        domain = _domain(tables["domain"], lambda name: read_domain(_beside(content.path, name)))
-    data = dict(tables.get("equation", {}))
-    data |= {key: tables[key] for key in ("material", "boundary", "constants") if key in tables}
-    problem = Problem(domain, data.pop("name", DEFAULT_EQUATION), **data)
-    return ProblemFile(problem, _options(tables))
+        domain = _domain(
+            tables["domain"], parameters, lambda name: read_domain(_beside(content.path, name))
+        )
+    data = {"name": DEFAULT_EQUATION, **tables.get("equation", {})}
+    options = {
+        key: data[key]
+        for key in ("name", *registry.options("equation", data["name"]))
+        if key in data
+    }
+    with _within("[equation]"):
+        data |= _with_numbers("equation", options, parameters)
+    data |= {key: tables[key] for key in _PROBLEM_KEYS if key in tables}
+    problem = Problem(domain, data.pop("name"), parameters=parameters, **data)
+    return ProblemFile(problem, _options(tables, parameters))
+
+
+def _parameters(stated: Any, replaced: Mapping[str, Any] | None) -> Parameters:
+    if isinstance(stated, list):
+        raise InputError("Write [parameters] with single brackets, and one NAME = VALUE per line.")
+    return Parameters(stated, replaced)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -101,7 +125,9 @@ def _beside(problem_file: Path, name: str) -> Path:
     return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
 
 
-def _domain(table: dict[str, Any], read_file: Callable[[str], Domain]) -> Domain:
+def _domain(
+    table: dict[str, Any], parameters: Parameters, read_file: Callable[[str], Domain]
+) -> Domain:
     sources = [key for key in ("shape", "file", "patch") if key in table]
     arguments = {key: table[key] for key in table if key not in DomainTable.model_fields}
     if arguments and "shape" not in table:
@@ -110,7 +136,7 @@ def _domain(table: dict[str, Any], read_file: Callable[[str], Domain]) -> Domain
         given = " and ".join(sources) or "none"
         raise InputError(f"Give exactly one of shape, file and [[domain.patch]]; found {given}.")
     if "shape" in table:
-        domain = _shape(table["shape"], arguments)
+        domain = _shape(table["shape"], arguments, parameters)
     elif "file" in table:
         domain = read_file(table["file"])
     else:
@@ -118,19 +144,19 @@ def _domain(table: dict[str, Any], read_file: Callable[[str], Domain]) -> Domain
     return shapes.extrude(domain, table["extrude"]) if "extrude" in table else domain
 
 
-def _shape(name: str, arguments: dict[str, Any]) -> Domain:
+def _shape(name: str, arguments: dict[str, Any], parameters: Parameters) -> Domain:
     names = [known for known in shapes.__all__ if known != "extrude"]
     if name.strip().lower() not in names:
         raise InputError(unknown_name("shape", name, names))
     shape = getattr(shapes, name.strip().lower())
-    parameters = inspect.signature(shape).parameters
+    takes = inspect.signature(shape).parameters
     for key in arguments:
-        if key not in parameters:
-            raise InputError(unknown_name("key", key, [*parameters, "shape", "extrude"]))
-    for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in arguments:
+        if key not in takes:
+            raise InputError(unknown_name("key", key, [*takes, "shape", "extrude"]))
+    for key, argument in takes.items():
+        if argument.default is argument.empty and key not in arguments:
             raise InputError(f"The shape {name!r} needs the key {key!r}.")
-    return shape(**arguments)
+    return shape(**{k: parameters.evaluate(v, f"{k} formula") for k, v in arguments.items()})
 
 
 def _patch(number: int, table: dict[str, Any]) -> Patch:
@@ -138,10 +164,32 @@ def _patch(number: int, table: dict[str, Any]) -> Patch:
         return Patch(**table)
 
 
-def _options(tables: dict[str, Any]) -> dict[str, Any]:
-    options: dict[str, Any] = {key: tables[key] for key in _STAGES if key in tables}
+def _options(tables: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for kind in filter(tables.__contains__, _STAGES):
+        with _within(f"[{kind}]"):
+            options[kind] = _with_numbers(kind, tables[kind], parameters)
     for name, table in tables.get("estimators", {}).items():
         if "name" in table:
             raise InputError(f"In [estimators.{name}]: The title gives the name; remove the key.")
-        options.setdefault("estimators", []).append({"name": name, **table})
+        with _within(f"[estimators.{name}]"):
+            estimator = _with_numbers("estimator", {"name": name, **table}, parameters)
+        options.setdefault("estimators", []).append(estimator)
     return options | tables.get("stop", {})
+
+
+def _with_numbers(kind: str, table: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
+    """A plugin's options, with the formulas in the parameters evaluated.
+
+    Only the plugin knows which options are words, so all other text is left to it.
+    """
+    keys = [key for key, value in table.items() if key != "name" and parameters.used_in(value)]
+    if keys and isinstance(table.get("name"), str):
+        takes = inspect.signature(registry.lookup(kind, table["name"])).parameters
+        keys = [key for key in keys if key not in takes or not _is_word(takes[key])]
+    return table | {key: parameters.evaluate(table[key], f"{key} formula") for key in keys}
+
+
+def _is_word(option: inspect.Parameter) -> bool:
+    declared = re.search(r"\b(str|Literal)\b", str(option.annotation))
+    return isinstance(option.default, str) or declared is not None

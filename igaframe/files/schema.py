@@ -4,11 +4,20 @@ from functools import cache
 from types import GenericAlias
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    create_model,
+)
 from pydantic_core import ErrorDetails
 
 from igaframe import registry
 from igaframe.errors import InputError, unknown_name
+from igaframe.problem.parameters import Parameters
 from igaframe.problem.problem import DEFAULT_EQUATION
 
 
@@ -26,10 +35,20 @@ def _made_of(kinds: tuple[type, ...], wanted: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _evaluated(value: Any, info: ValidationInfo) -> Any:
+    assert isinstance(info.context, Parameters)
+    return info.context.evaluate(value, f"{info.field_name} formula")
+
+
+# A key with this mark may be given as formulas in the parameters, and arrives as numbers.
+EVALUATED = BeforeValidator(_evaluated)
+
+Number = Annotated[float, EVALUATED]
+Criterion = Annotated[Any, EVALUATED]  # the run checks its type and range
 Datum = Annotated[Any, _made_of((int, float, str), "a number or a formula in quotes")]
-Numbers = Annotated[list[Any], _made_of((int, float), "a list of numbers")]
+Numbers = Annotated[list[Any], _made_of((int, float), "a list of numbers"), EVALUATED]
 Names = Annotated[Any, _made_of((str,), 'a name in quotes such as "left" or "0:1", or a list')]
-Indices = Annotated[Any, _made_of((int,), "a list of patch numbers")]
+Indices = Annotated[Any, _made_of((int,), "a list of patch numbers"), EVALUATED]
 Options = dict[str, Any]
 
 
@@ -49,7 +68,7 @@ class DomainTable(Table):
     shape: str | None = None
     file: str | None = None
     patch: list[PatchTable] | None = None
-    extrude: float | None = None
+    extrude: Number | None = None
 
 
 class EquationTable(Table):
@@ -69,21 +88,23 @@ class BoundaryTable(Table):
 
 
 class ConstantsTable(Table):
-    friedrichs: float | None = None
-    trace: float | None = None
-    ellipticity: float | None = None
+    friedrichs: Number | None = None
+    trace: Number | None = None
+    ellipticity: Number | None = None
 
 
 class StopTable(Table):
-    tol: Any = None
-    rtol: Any = None
-    max_steps: Any = None
-    max_dofs: Any = None
+    tol: Criterion = None
+    rtol: Criterion = None
+    max_steps: Criterion = None
+    max_dofs: Criterion = None
 
 
 class Document(Table):
     """The tables that do not depend on the equation."""
 
+    title: str | None = None
+    parameters: Options | None = None
     domain: DomainTable
     constants: ConstantsTable | None = None
     basis: Options | None = None
@@ -103,14 +124,14 @@ _WANTED = {
 }
 
 
-def validate(tables: dict[str, Any]) -> None:
-    """Raise an `InputError` about the first fault, if there is one."""
+def validated(tables: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
+    """The tables, with numbers where a formula stands for one; or an error on the first fault."""
     stated = tables.get("equation")
     name = stated.get("name") if isinstance(stated, dict) else None
     name = name if isinstance(name, str) else DEFAULT_EQUATION
     document = _document(registry.lookup("equation", name), registry.options("equation", name))
     try:
-        document.model_validate(tables)
+        return document.model_validate(tables, context=parameters).model_dump(exclude_unset=True)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling says more.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -151,6 +172,8 @@ def _message(fault: ErrorDetails, document: type[Table]) -> str:
     if fault["type"] == "list_type" and isinstance(fault["input"], dict):
         return f"Write [[{name}]] with two brackets, since there may be several such tables."
     if fault["type"] == "value_error":
+        if isinstance(fault["ctx"]["error"], InputError):
+            return f"{where}{fault['ctx']['error']}"
         wanted = str(fault["ctx"]["error"])
     else:
         wanted = _WANTED.get(fault["type"], "of another type")
@@ -165,6 +188,8 @@ def _unknown_key(key: str, table: type[Table], document: type[Table]) -> str:
         for name in ("domain", "equation", "constants", "stop")
         if key != "name" and key in _table_at([name], document).model_fields
     ]
+    if key == "title":
+        return "The key 'title' belongs at the top of the file, before the first table."
     if homes:
         return f"The key {key!r} belongs in [{homes[0]}]."
     return unknown_name("table" if table is document else "key", key, table.model_fields)

@@ -1,6 +1,7 @@
 """Read formula text into a graph. The text is matched against a grammar and never executed."""
 
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
 
@@ -48,6 +49,17 @@ NAME: /[A-Za-z_][A-Za-z_0-9]*/
 _DECIMAL_COMMA = "; if a decimal comma was meant, write a point: 0.5, not 0,5"
 
 
+class Scoped(str):
+    """Formula text that may use `parameters`: constant graphs by their names in lower case."""
+
+    parameters: Mapping[str, Node]
+
+    def __new__(cls, text: str, parameters: Mapping[str, Node] | None = None) -> "Scoped":
+        self = super().__new__(cls, text)
+        self.parameters = parameters or {}
+        return self
+
+
 @cache
 def _parser() -> lark.Lark:
     return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic")
@@ -59,9 +71,11 @@ def parse(text: str) -> Node:
         raise InputError(f"it has {len(text)} characters, and the limit is {MAX_LENGTH}")
     if not text.strip():
         raise InputError("it is empty; write a formula such as 0 or sin(pi*x)")
+    parameters = text.parameters if isinstance(text, Scoped) else {}
+    text = str(text)
     try:
-        _check_tokens(text, list(_parser().lex(text)))
-        return checked(_Builder(text).transform(_parser().parse(text)))
+        _check_tokens(text, list(_parser().lex(text)), parameters)
+        return checked(_Builder(text, parameters).transform(_parser().parse(text)))
     except lark.UnexpectedCharacters as error:
         at = _position(text, error.pos_in_stream or 0)
         raise InputError(f"the character {error.char!r} {at} is not part of the language") from None
@@ -69,6 +83,29 @@ def parse(text: str) -> Node:
         raise InputError(_unexpected(text, error.token)) from None
     except lark.exceptions.VisitError as error:
         raise error.orig_exc from None
+
+
+def names_in(text: str) -> list[str]:
+    """The variables in a text, in lower case; none if it is not made of the language's words."""
+    try:
+        tokens = _parser().lex(str(text)[: MAX_LENGTH + 1])
+        return list(dict.fromkeys(token.lower() for token in tokens if token.type == "NAME"))
+    except lark.UnexpectedCharacters:
+        return []
+
+
+def why_reserved(name: str) -> str | None:
+    """Why a parameter cannot have this name, as a clause; None if it can."""
+    if not (name.isascii() and name.isidentifier()):
+        return "a name consists of the letters a to z, digits and _, and begins with no digit"
+    word = name.lower()
+    if word in AXES:
+        return f"it would shadow the coordinate {word}"
+    if word == "pi":
+        return "it would shadow the constant pi"
+    if word in FUNCTIONS:
+        return f"it would shadow the function {word}"
+    return None if names_in(name) == [word] else f"{word} is a word of the formula language"
 
 
 def _position(text: str, offset: int) -> str:
@@ -88,9 +125,10 @@ def _unexpected(text: str, token: lark.Token) -> str:
     return f"{token[:40]!r} is not expected {_at(text, token)}{hint}"
 
 
-def _check_tokens(text: str, tokens: list[lark.Token]) -> None:
+def _check_tokens(text: str, tokens: list[lark.Token], parameters: Mapping[str, Node]) -> None:
     """Catch the mistakes that deserve a better message than the parser could give."""
-    variables = {*AXES, "pi"} | {a.lower() for a, b in zip(tokens, tokens[1:]) if b == ":="}
+    assigned = {a.lower() for a, b in zip(tokens, tokens[1:]) if b == ":="}
+    variables = {*AXES, "pi", *parameters, *assigned}
     depth = 0
     for token, following in zip(tokens, [*tokens[1:], lark.Token("$END", "")]):
         depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
@@ -119,17 +157,18 @@ def _unknown(text: str, token: lark.Token, variables: set[str], called: bool) ->
 class _Builder(Transformer_NonRecursive):
     """Turns the parse tree into nodes, from left to right. One method for each rule."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, parameters: Mapping[str, Node]) -> None:
         super().__init__(visit_tokens=False)
         self._text = text
-        self._variables = {**dict(zip(AXES, COORDINATES)), "pi": PI}
+        self._constants = {**parameters, "pi": PI}
+        self._variables = {**dict(zip(AXES, COORDINATES)), **self._constants}
 
     def start(self, *statements: Node) -> Node:
         return statements[-1]
 
     def assignment(self, name: lark.Token, value: Node) -> Node:
-        if name.lower() == "pi":
-            raise InputError(f"pi {_at(self._text, name)} cannot be assigned to")
+        if name.lower() in self._constants:
+            raise InputError(f"{name[:40]} {_at(self._text, name)} cannot be assigned to")
         self._variables[name.lower()] = value
         return value
 

@@ -236,8 +236,8 @@ def require_solution_of(problem: Problem, field: Field) -> None:
     require_same_domain(problem, field.basis)
     if len(field.components) != problem.components:
         raise InputError(
-            f"The solution of {problem.title} has {problem.components} component(s), but the "
-            f"field has {len(field.components)}."
+            f"The solution of {problem.equation_title} has {problem.components} component(s), "
+            f"but the field has {len(field.components)}."
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from igaframe.output import statement
 from igaframe.output.report import report
 from igaframe.output.wording import interval, number, remarks, row, verdict
 from igaframe.records.results import Record
@@ -42,18 +43,24 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
         for name, png in pictures.items()
     )
     method = [(f"{stage['kind']} {stage['name']}", _stage(stage)) for stage in data["method"]]
+    title = result.problem.title or "igaframe report"
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>igaframe report</title><style>{_STYLE}</style></head><body>",
-        f'<h1>igaframe report</h1><div class="verdict{certified}">{_verdict(result)}</div>',
+        f"{_tag('title', title)}<style>{_STYLE}</style></head><body>",
+        _tag("h1", title),
+        f'<div class="verdict{certified}">{_verdict(result)}</div>',
         _remarks(result, "h2"),
         f"<h2>The last step</h2>{_pairs(_figures(result))}{_tag('p', _MEANING)}",
         f'<h2>Pictures</h2><div class="pictures">{images}</div>',
         *(_tag("p", note) for note in notes),
         f"<h2>Steps</h2>{_steps(result)}",
-        f"<h2>Problem</h2>{_pairs([*data['problem'].items(), *data['domain'].items()])}",
+        *(
+            _tag("h2", name) + _table(rows)
+            for name, rows in statement.tables(result.problem).items()
+        ),
+        f"<h2>Domain</h2>{_pairs(data['domain'].items())}",
         f"<h2>Method</h2>{_pairs([*method, ('stop', data['stop'])])}",
         f"<h2>Versions</h2>{_pairs(data['versions'].items())}</body></html>\n",
     ]
@@ -63,7 +70,8 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
 def summary(result: Record) -> str:
     """The verdict and the steps, in the notebook's own style."""
     steps = f"<details><summary>Steps: {len(result.steps)}</summary>{_steps(result)}</details>"
-    body = f"{_verdict(result)}{_remarks(result, 'h4')}{_pairs(_figures(result))}{steps}"
+    title = _tag("h3", result.problem.title) if result.problem.title else ""
+    body = f"{title}{_verdict(result)}{_remarks(result, 'h4')}{_pairs(_figures(result))}{steps}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -119,8 +127,13 @@ def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
 
 
 def _steps(result: Record) -> str:
-    rows = [row(index, step) for index, step in enumerate(result.steps)]
-    lines = [[_tag("th", key) for key in rows[0]]]
-    lines += [[_tag("td", cell) for cell in cells.values()] for cells in rows]
+    return _table([row(index, step) for index, step in enumerate(result.steps)], "steps")
+
+
+def _table(rows: Sequence[Mapping[str, str]], style: str = "data") -> str:
+    """Rows of cells by heading. A row may leave headings out."""
+    headings = dict.fromkeys(key for cells in rows for key in cells)
+    lines = [[_tag("th", key) for key in headings]]
+    lines += [[_tag("td", cells.get(key, "")) for key in headings] for cells in rows]
     body = "".join(f"<tr>{''.join(line)}</tr>" for line in lines)
-    return f'<div class="scroll"><table class="steps">{body}</table></div>'
+    return f'<div class="scroll"><table class="{style}">{body}</table></div>'

@@ -13,19 +13,24 @@ from igaframe.interfaces.step import Step
 from igaframe.output.wording import printable, row
 
 COMPILING = "Compiling a kernel, which later runs reuse."
-COMPILING_MANY = "Compiling more kernels. This takes a while, but only once."
-_ANNOUNCEMENTS = {1: COMPILING, 4: COMPILING_MANY}  # by the number of kernels begun
+COMPILING_MANY = "Compiling more kernels. This takes a while."
+COMPILING_AGAIN = (
+    "Compiling a kernel. Every run has to, as no folder for the cache can be written; "
+    "name one in NUMBA_CACHE_DIR."
+)
+_MANY = 4  # kernels
 _WIDTHS = {"step": 4, "levels": 6, "guaranteed": 10, "seconds": 7}
 
 
 class Progress:
     """Writes to standard error if `where` is True, to a given stream, or nowhere."""
 
-    def __init__(self, where: bool | TextIO) -> None:
+    def __init__(self, where: bool | TextIO, title: str | None = None) -> None:
         if not isinstance(where, bool | None) and not hasattr(where, "write"):
             raise InputError(f"progress must be True, False or a stream, not {where!r:.80}.")
         self._stream: Any = sys.stderr if where is True else where
         self._console: Any = None
+        self._title = title
         self._shown, self._compilation = 0, _Compilation(self.note)
         if self._stream and self._stream.isatty():
             from rich.console import Console
@@ -47,6 +52,8 @@ class Progress:
         for index in range(self._shown, len(steps)) if self._stream else ():
             cells = row(index, steps[index])
             if index == 0:
+                if self._title:
+                    self._print(printable(self._title) + "\n", "bold")
                 self._line(cells, cells, "bold underline")
             self._line(cells, cells.values(), "" if steps[index].guaranteed else "yellow")
         self._shown = len(steps)
@@ -60,6 +67,9 @@ class Progress:
 
     def _line(self, headings: Iterable[str], cells: Iterable[str], style: str) -> None:
         line = "  ".join(cell.rjust(_WIDTHS.get(key, 9)) for key, cell in zip(headings, cells))
+        self._print(line, style)
+
+    def _print(self, line: str, style: str) -> None:
         if self._console:
             self._console.print(line, style=style, soft_wrap=True)
         else:
@@ -78,8 +88,11 @@ class _Compilation(event.Listener):
             self._depth += 1
             if self._depth == 1:
                 self._kernels += 1
-                if self._kernels in _ANNOUNCEMENTS:
-                    self._note(_ANNOUNCEMENTS[self._kernels])
+                if self._kernels == 1:
+                    cached = event.data["dispatcher"].stats.cache_path is not None
+                    self._note(COMPILING if cached else COMPILING_AGAIN)
+                elif self._kernels == _MANY:
+                    self._note(COMPILING_MANY)
 
     def on_end(self, event: Any) -> None:
         if _is_ours(event):

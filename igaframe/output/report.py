@@ -24,6 +24,7 @@ def report(result: Record) -> dict[str, Any]:
     return plain(
         {
             "format": FORMAT,
+            "title": result.problem.title,
             "verdict": verdict(result),
             "converged": result.converged,
             "reason": result.reason,
@@ -31,6 +32,7 @@ def report(result: Record) -> dict[str, Any]:
             "caveats": result.caveats,
             "assumptions": result.assumptions,
             "warnings": warnings_of(result),
+            "parameters": result.problem.parameters,
             "problem": result.problem.statement,
             "domain": {key: described[key] for key in _DOMAIN if key in described},
             "stop": result.options,

@@ -21,13 +21,15 @@ class Boundary:
     The types are the equation's. For diffusion "dirichlet" is u = value, "neumann" is
     A grad u . n = value, and "robin" is A grad u . n + alpha u = value. For the last two, a list of
     d values is a vector whose outward normal component is meant. A value left out is derived from
-    the exact solution, or else is 0.
+    the exact solution, or else is 0. "convection" is A grad u . n = h (ambient - u).
     """
 
     on: str | Sequence[str]
     type: str = "dirichlet"
     value: Any = None
     alpha: Any = None
+    h: Any = None
+    ambient: Any = None
 
     def __post_init__(self) -> None:
         names = [self.on] if isinstance(self.on, str) else self.on

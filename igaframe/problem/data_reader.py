@@ -8,6 +8,8 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.formulas.function import Function
+from igaframe.formulas.graph import ZERO
+from igaframe.problem.derivation import plus_product
 from igaframe.problem.diffusion import Diffusion
 
 _ROUNDING = 1e-14  # relative; a formula that is zero on a region may evaluate to just below
@@ -65,6 +67,13 @@ class DataReader:
         wanted = "one value" if count == 1 else f"a list of {count} values"
         given = f"a list of {len(datum)}" if is_list(datum) else f"{datum!r:.80}"
         raise InputError(f"The {name}{self.where} must be {wanted}, but {given} was given.")
+
+    def product(self, a: Function, b: Function, name: str) -> Function:
+        """a * b, with no rounding if both are formulas."""
+        try:
+            return plus_product(ZERO, a, b, name + self.where)
+        except InputError as error:
+            raise InputError(f"The {name}{self.where} cannot be used: {error}.") from None
 
     def positive_definite(self, datum: Any, name: str) -> Diffusion:
         """A positive function, or a symmetric positive definite d by d matrix of functions."""

@@ -29,7 +29,7 @@ def derived_source(
         found = _source(matrix, reaction.graph or ZERO, u)
     except InputError as error:
         raise InputError(f"The {exact.name} cannot be differentiated: {error}.") from None
-    return Function(found, name) if reaction.graph else _plus_product(found, reaction, exact, name)
+    return Function(found, name) if reaction.graph else plus_product(found, reaction, exact, name)
 
 
 def derived_flux(
@@ -39,7 +39,7 @@ def derived_flux(
     matrix, u = _formulas(name, diffusion, exact)
     name = f"derived {name}"
     vector = [Function(part, name) for part in flux(matrix, u)]
-    return _plus_product(ZERO, alpha, exact, name), *vector
+    return plus_product(ZERO, alpha, exact, name), *vector
 
 
 def _formulas(name: str, diffusion: Diffusion, exact: Function) -> tuple[Matrix, Node]:
@@ -52,15 +52,15 @@ def _formulas(name: str, diffusion: Diffusion, exact: Function) -> tuple[Matrix,
     return diffusion.graphs, exact.graph
 
 
-def _plus_product(first: Node, factor: Function, exact: Function, name: str) -> Function:
-    """first + factor * exact, which is a formula unless one of the two is a callable."""
-    if factor.graph is not None and exact.graph is not None:
-        return Function(first + factor.graph * exact.graph, name)
-    return Function(partial(_sampled_sum, Function(first), factor, exact), name)
+def plus_product(first: Node, a: Function, b: Function, name: str) -> Function:
+    """first + a * b, which is a formula unless one of the two is a callable."""
+    if a.graph is not None and b.graph is not None:
+        return Function(first + a.graph * b.graph, name)
+    return Function(partial(_sampled_sum, Function(first), a, b), name)
 
 
-def _sampled_sum(first: Function, factor: Function, exact: Function, x: Array) -> Array:
-    return first(x) + factor(x) * exact(x)
+def _sampled_sum(first: Function, a: Function, b: Function, x: Array) -> Array:
+    return first(x) + a(x) * b(x)
 
 
 def flux(diffusion: Matrix, u: Node) -> list[Node]:

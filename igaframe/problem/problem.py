@@ -12,14 +12,25 @@ from igaframe.errors import InputError, real_number, unknown_name, whole_number
 from igaframe.formulas.function import Function
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.simplicial import MeshDomain, is_mesh
-from igaframe.problem.boundary import Boundary, Condition, assign_sides
+from igaframe.problem.boundary import Boundary, assign_sides
 from igaframe.problem.data_reader import DataReader
 from igaframe.problem.equation_data import EquationData
+from igaframe.problem.groups import ConditionGroup, MaterialGroup
 from igaframe.problem.material import Exact, Material
+from igaframe.problem.parameters import Parameters
 from igaframe.problem.sampling import patch_points, side_points
 
 DEFAULT_EQUATION = "diffusion"
-_KEYWORDS = ("equation", "exact", "dirichlet", "boundary", "material", "constants")
+_KEYWORDS = [
+    "equation",
+    "exact",
+    "dirichlet",
+    "boundary",
+    "material",
+    "constants",
+    "parameters",
+    "title",
+]
 _CONSTANTS = ("friedrichs", "trace", "ellipticity")
 _LISTS = (list, tuple, range, set, np.ndarray)
 
@@ -42,6 +53,9 @@ class Problem:
     that override the equation's data or `exact` on their "patches". `constants` may supply
     "friedrichs", "trace" and "ellipticity", which are then taken on trust.
 
+    `parameters` names numbers, or formulas in other parameters, which all formula text may use.
+    `title` heads the reports, and is no part of the mathematical problem.
+
     For `certify`, the domain may be a scikit-fem mesh. Conditions are then on its named boundaries,
     and the "patches" of a material are names of its subdomains.
     """
@@ -58,9 +72,15 @@ class Problem:
         dirichlet: Any = None,
         boundary: Sequence[Boundary | Mapping[str, Any]] = (),
         material: Sequence[Mapping[str, Any]] = (),
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, float | str] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
+        title: str | None = None,
         **data: Any,
     ) -> None:
+        if not isinstance(title, str | None):
+            raise InputError(f"The title must be text, but {title!r:.80} was given.")
+        self.title = (title or "").strip() or None
+        self.parameters = Parameters(parameters)
         self.domain = _domain(domain)
         self.dim: int = self.domain.dim
         self._length = float(np.ptp(self.domain.bounds, axis=0).max())
@@ -72,15 +92,20 @@ class Problem:
         data["exact"] = exact
         tables = [_table("material", m, ("patches", *data)) for m in _listed("material", material)]
         boundaries = [self._boundary(entry) for entry in _listed("boundary", boundary)]
-        self.constants = _constants(constants)
-        self.materials = self._read_materials(data, tables)
+        self.constants = _constants(constants, self.parameters)
+        self.material_groups = self._read_materials(data, tables)
+        by_patch = {p: group.material for group in self.material_groups for p in group.patches}
+        self.materials = tuple(by_patch[patch] for patch in sorted(by_patch))
         self.has_exact = self.materials[0].exact is not None
         whole = [self._boundary({"on": "rest"})]
-        self.conditions = self._read_conditions(boundaries or whole, dirichlet)
+        self.condition_groups = self._read_conditions(boundaries or whole, dirichlet)
+        by_side = {s: group.condition for group in self.condition_groups for s in group.sides}
+        self.conditions = {side: by_side[side] for side in self.domain.boundary_sides}
         name = equation if isinstance(equation, str) else f"<{self.origin.name}>"
         self.statement: dict[str, Any] = _plain(
             {
                 "equation": None if name == DEFAULT_EQUATION else name,
+                "parameters": self.parameters.stated or None,
                 **options,
                 **data,
                 "dirichlet": dirichlet,
@@ -100,7 +125,7 @@ class Problem:
         return tuple(self.equation.caveats(self))
 
     @property
-    def title(self) -> str:
+    def equation_title(self) -> str:
         """The equation as messages refer to it."""
         return self.equation.title or f"the equation {self.origin.name!r}"
 
@@ -110,25 +135,30 @@ class Problem:
         name = self.origin.name
         return name in names and (self.origin.builtin or name not in reserved)
 
-    def _read_materials(self, data: Table, tables: list[Table]) -> tuple[Material, ...]:
+    def _read_materials(self, data: Table, tables: list[Table]) -> tuple[MaterialGroup, ...]:
         count = len(self.domain.patches)
         groups = _patch_groups(tables, self.domain)
         rest = sorted(set(range(count)).difference(*groups))
-        materials: dict[int, Material] = {}
+        found = []
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
             if patches:
                 points = np.hstack([patch_points(self.domain, patch) for patch in patches])
                 read = DataReader(points, self._length, f" of material {index}" if table else "")
-                own = {key: table.get(key, datum) for key, datum in data.items()}
+                stated = {key: table.get(key, datum) for key, datum in data.items()}
+                own = self._bound(stated)
                 exact = self._read_exact(own.pop("exact"), read)
-                materials.update(dict.fromkeys(patches, self.equation.material(own, exact, read)))
-        without = sorted(patch for patch, material in materials.items() if material.exact is None)
+                material = self.equation.material(own, exact, read)
+                found.append(MaterialGroup(tuple(sorted(patches)), stated, material))
+        without = sorted(p for own in found if own.material.exact is None for p in own.patches)
         if 0 < len(without) < count:
             raise InputError(
                 f"An exact solution is given on some patches but not on {without}. Give it on all "
                 "patches or on none."
             )
-        return tuple(materials[patch] for patch in range(count))
+        return tuple(found)
+
+    def _bound(self, data: Table) -> Table:
+        return {key: self.parameters.bind(datum) for key, datum in data.items()}
 
     def _read_exact(self, datum: Any, read: DataReader) -> Exact:
         if datum is None:
@@ -159,7 +189,7 @@ class Problem:
                 )
         return {"on": sides.on, "type": type, **table}
 
-    def _read_conditions(self, tables: list[Table], dirichlet: Any) -> dict[Side, Condition]:
+    def _read_conditions(self, tables: list[Table], dirichlet: Any) -> tuple[ConditionGroup, ...]:
         prescribing = next(iter(self.equation.conditions))
         if dirichlet is not None and all(table["type"] != prescribing for table in tables):
             raise InputError(
@@ -170,7 +200,7 @@ class Problem:
         groups: dict[tuple[int, Material], list[Side]] = {}
         for side, index in assign_sides(self.domain, boundaries).items():
             groups.setdefault((index, self.materials[side.patch]), []).append(side)
-        conditions: dict[Side, Condition] = {}
+        found = []
         for (index, material), sides in groups.items():
             table, type = tables[index], tables[index]["type"]
             data = {key: table.get(key) for key in self.equation.conditions[type]}
@@ -179,9 +209,10 @@ class Problem:
             points = np.hstack([side_points(self.domain, side) for side in sides])
             where = "" if table["on"] == "rest" else f" on {boundaries[index]._label}"
             read = DataReader(points, self._length, where)
-            condition = self.equation.condition(type, data, material, read)
-            conditions.update(dict.fromkeys(sides, condition))
-        return {side: conditions[side] for side in self.domain.boundary_sides}
+            condition = self.equation.condition(type, self._bound(data), material, read)
+            names = boundaries[index]._names
+            found.append((index, ConditionGroup(tuple(sides), names, type, data, condition)))
+        return tuple(group for _, group in sorted(found, key=lambda pair: pair[0]))
 
 
 def _equation(given: Any, keywords: Table) -> tuple[EquationData, Table, Table]:
@@ -234,9 +265,10 @@ def _table(name: str, entry: Any, keys: Sequence[str]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if value is not None}
 
 
-def _constants(given: Any) -> dict[str, float]:
+def _constants(given: Any, parameters: Parameters) -> dict[str, float]:
     table = _table("constants", {} if given is None else given, _CONSTANTS)
-    return {key: real_number(f"The constant {key}", value, 0) for key, value in table.items()}
+    values = {key: parameters.evaluate(datum, f"constant {key}") for key, datum in table.items()}
+    return {key: real_number(f"The constant {key}", value, 0) for key, value in values.items()}
 
 
 def _patch_groups(tables: list[dict[str, Any]], domain: Domain) -> list[list[int]]:

@@ -40,7 +40,7 @@ def integral(
     if hasattr(integrand, "form") or (callable(integrand) and not is_sympy):
         return _integrate(context, partial(_form_values, context, integrand), on)
     try:
-        formula = Function(integrand, "integrand")
+        formula = Function(problem.parameters.bind(integrand), "integrand")
     except InputError as error:
         raise InputError(
             f'{error} An integrand is "u", a formula in the coordinates, or a function such as '
@@ -59,8 +59,8 @@ def boundary_flux(problem: Problem, field: Field, on: Names) -> float | Array:
         flux = problem.equation.flux(context.data.on(batch), batch.apply("grad", v))
         if flux is None:
             raise InputError(
-                f"The flux of {problem.title} is not known. Pass it to `integral` as a function "
-                "of w, such as lambda w: (w.u.grad * w.n).sum(axis=0)."
+                f"The flux of {problem.equation_title} is not known. Pass it to `integral` as a "
+                "function of w, such as lambda w: (w.u.grad * w.n).sum(axis=0)."
             )
         return (flux * batch.normal).sum(axis=-3)
 

@@ -65,7 +65,7 @@ def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) 
     if not problem.is_of("diffusion"):
         raise InputError(
             "The bounds on a scikit-fem mesh are made for the equation 'diffusion', and say "
-            f"nothing about {problem.title}."
+            f"nothing about {problem.equation_title}."
         )
     if estimators is not None:
         raise InputError("Estimators work on splines. On a scikit-fem mesh, leave them out.")

@@ -85,9 +85,11 @@ class Run:
         if not isinstance(problem, Problem):
             raise InputError(f"A run needs a Problem, but got a {type(problem).__name__}.")
         if solver is not None and not problem.equation.takes_solver:
-            raise InputError(f"A run of {problem.title} takes no solver: it has its own method.")
+            raise InputError(
+                f"A run of {problem.equation_title} takes no solver: it has its own method."
+            )
         self.problem = problem
-        self._progress = Progress(progress)
+        self._progress = Progress(progress, problem.title)
         self._folder = Folder.claim(out, resume, overwrite)
         with self._progress.working("Preparing"):
             if self._folder and resume:

@@ -15,6 +15,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     domain = problem.domain
     return {
         "statement": problem.statement,
+        **({"title": problem.title} if problem.title else {}),
         "subclass": None if type(problem) is Problem else type(problem).__name__,
         "patches": [
             {
@@ -55,14 +56,17 @@ def rebuild_problem(described: Mapping[str, Any]) -> Problem:
     for notes in ("caveats", "assumptions"):
         merged = dict.fromkeys([*map(str, described[notes]), *getattr(domain, notes)])
         object.__setattr__(domain, notes, tuple(merged))
-    return Problem(domain, **described["statement"])
+    return Problem(domain, title=described.get("title"), **described["statement"])
 
 
 def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None:
     """Raise an `InputError` that names the difference. Callables are compared by name."""
     ours = describe_problem(problem)
     stated, stored = ours["statement"], described["statement"]
-    differing = [key for key in {**stated, **stored} if stated.get(key) != stored.get(key)]
+    differing = _differing(stated, stored)
+    if "parameters" in differing:
+        names = _differing(stated.get("parameters", {}), stored.get("parameters", {}))
+        differing[differing.index("parameters")] = f"parameters ({', '.join(names)})"
     if ours["subclass"] != described["subclass"]:
         differing.append("class")
     geometry = any(ours[key] != described[key] for key in ("patches", "interfaces", "boundaries"))
@@ -73,6 +77,10 @@ def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None
             f"The result is that of a different problem: they differ in {', '.join(differing)}. "
             "Give the problem that it was computed for, or begin a new run."
         )
+
+
+def _differing(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str]:
+    return [key for key in {**a, **b} if a.get(key) != b.get(key)]
 
 
 def _patch(described: Mapping[str, Any]) -> Patch:

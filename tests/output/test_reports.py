@@ -9,7 +9,7 @@ import pytest
 
 import igaframe as iga
 from igaframe.output import export, folder, pictures
-from igaframe.output.progress import COMPILING, COMPILING_MANY, Progress
+from igaframe.output.progress import COMPILING, COMPILING_AGAIN, COMPILING_MANY, Progress
 from igaframe.output.wording import interval
 
 NAME = "=1;@A1,<script>alert(1)</script>"
@@ -111,7 +111,8 @@ def test_a_long_wait_is_announced_only_for_many_kernels(count, tmp_path, capsys,
     kernel = runpy.run_module("igaframe_many", run_name="igaframe_many")["kernel"]
     with Progress(True).working("Doubling"):
         assert [kernel()(2) for _ in range(count)] == [4] * count
-    assert capsys.readouterr().err.splitlines() == [COMPILING, COMPILING_MANY][:count]
+    # These kernels have no cache, as where no folder can be written.
+    assert capsys.readouterr().err.splitlines() == [COMPILING_AGAIN, COMPILING_MANY][:count]
 
 
 def test_an_unknown_extension_is_answered_with_all_that_can_be_written(result, tmp_path):

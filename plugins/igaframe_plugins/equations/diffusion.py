@@ -42,7 +42,12 @@ class DiffusionEquation(Equation):
     """-div(diffusion grad u) + reaction u = source; data left out follow from `exact`."""
 
     data = {"source": None, "diffusion": 1, "reaction": 0}
-    conditions = {"dirichlet": ("value",), "neumann": ("value",), "robin": ("value", "alpha")}
+    conditions = {
+        "dirichlet": ("value",),
+        "neumann": ("value",),
+        "robin": ("value", "alpha"),
+        "convection": ("h", "ambient"),
+    }
 
     def material(self, data: Mapping[str, Any], exact: Any, read: DataReader) -> Material:
         diffusion = read.positive_definite(data["diffusion"], "diffusion")
@@ -58,6 +63,8 @@ class DiffusionEquation(Equation):
     ) -> Condition:
         if type == "dirichlet":
             return super().condition(type, data, material, read)
+        if type == "convection":
+            return _convection(data["h"], data["ambient"], material, read)
         if type == "robin" and data["alpha"] is None:
             raise InputError(f"The robin condition{read.where} needs an alpha, such as 1.")
         alpha = read.not_negative(data.get("alpha", 0), "alpha")
@@ -96,7 +103,8 @@ class DiffusionEquation(Equation):
 
     def check(self, at: Coefficients) -> None:
         if at.condition:
-            _require(at, at(at.condition.alpha) >= 0, "Robin coefficient alpha", "at least 0")
+            name = "convection coefficient h or Robin coefficient alpha"
+            _require(at, at(at.condition.alpha) >= 0, name, "at least 0")
             return
         if at.material.diffusion.constant is None:
             matrix = at(at.material.diffusion)
@@ -119,6 +127,22 @@ class DiffusionEquation(Equation):
             "divA": lambda: diffusion.divergence(at.x, at.reading),
             **super().parameters(at),
         }
+
+
+def _convection(h: Any, ambient: Any, material: Any, read: DataReader) -> Condition:
+    """A grad u . n = h (ambient - u): the Robin condition with alpha = h and value = h ambient."""
+    if h is None:
+        raise InputError(
+            f"The convection condition{read.where} needs a heat transfer coefficient, such as "
+            "h = 10."
+        )
+    alpha = read.not_negative(h, "heat transfer coefficient h")
+    if ambient is None and material.exact is not None:
+        values = derived_flux(material.diffusion, alpha, material.exact, "ambient" + read.where)
+    else:
+        (temperature,) = read.vector(ambient, "ambient temperature", 1)
+        values = (read.product(alpha, temperature, "product of h and ambient"),)
+    return Condition("robin", values, alpha)
 
 
 def _require(at: Coefficients, holds: Array, name: str, wanted: str) -> None:

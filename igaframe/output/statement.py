@@ -1,0 +1,127 @@
+"""A problem as tables of the data that are really used, in the words of its equation."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from igaframe.errors import InputError
+from igaframe.formulas import Function
+from igaframe.geometry import Side
+from igaframe.geometry.simplicial import MeshDomain
+from igaframe.problem import Problem
+from igaframe.problem.groups import ConditionGroup, MaterialGroup
+
+MOST_SIDES = 24  # that are listed in one row
+MOST_OPERATIONS = 120  # of a derived formula that is written out
+DERIVED = "derived from the exact solution"
+# The keys of a statement that have a table of their own, beside the equation's data.
+_TABULATED = ("parameters", "exact", "dirichlet", "boundary", "material", "constants", "on")
+
+Row = dict[str, str]
+
+
+def tables(problem: Problem) -> dict[str, list[Row]]:
+    """The tables that have rows, by title."""
+    tabulated = {*_TABULATED, *problem.equation.data}
+    options = {key: str(value) for key, value in problem.statement.items() if key not in tabulated}
+    parameters = problem.parameters.stated.items()
+    found = {
+        "Equation": [{"equation": problem.origin.name, **options}],
+        "Parameters": [{"name": name, "value": _text(problem, d)} for name, d in parameters],
+        "Materials": [_material(problem, group) for group in problem.material_groups],
+        "Boundary conditions": _conditions(problem),
+        "Constants taken on trust": [
+            {"name": name, "value": f"{value:.12g}"} for name, value in problem.constants.items()
+        ],
+    }
+    return {title: rows for title, rows in found.items() if rows}
+
+
+def _material(problem: Problem, group: MaterialGroup) -> Row:
+    row = _patches(problem, group.patches)
+    for key, datum in group.data.items():
+        if datum is not None:
+            row[key] = _text(problem, datum)
+        elif isinstance(filled := getattr(group.material, key, None), Function):
+            row[key] = _formula(filled) + f" ({DERIVED})" * problem.has_exact
+    return row
+
+
+def _conditions(problem: Problem) -> list[Row]:
+    """One row for the sides of a boundary table, or several if its data differ by material."""
+    rows: dict[tuple[Any, ...], list[Side]] = {}
+    for group in problem.condition_groups:
+        data = {key: _datum(problem, group, key) for key in group.data}
+        rows.setdefault((group.on, group.type, *data.items()), []).extend(group.sides)
+    return [
+        {"on": ", ".join(on), **_sides(problem, sides), "type": type, **dict(data)}
+        for (on, type, *data), sides in rows.items()
+    ]
+
+
+def _datum(problem: Problem, group: ConditionGroup, key: str) -> str:
+    if group.data[key] is not None:
+        return _text(problem, group.data[key])
+    if problem.has_exact:
+        scalar, *vector = group.condition.values
+        if key != "value" or group.condition.components > 1 or not vector:
+            return DERIVED
+        flux = f"[{', '.join(map(_formula, vector))}] · n"
+        return f"{flux if scalar.constant == 0 else f'{_formula(scalar)} + {flux}'} ({DERIVED})"
+    return "0" if all(part.constant == 0 for part in group.condition.values) else "the default"
+
+
+def _text(problem: Problem, datum: Any) -> str:
+    """A datum as it was stated, with its value if it is a constant formula."""
+    if hasattr(datum, "tolist"):
+        datum = datum.tolist()
+    if isinstance(datum, list | tuple):
+        return f"[{', '.join(_text(problem, entry) for entry in datum)}]"
+    if isinstance(datum, Mapping):
+        return str(datum)
+    try:
+        function = Function(problem.parameters.bind(datum))
+    except InputError:  # an equation may take words too
+        return str(datum)
+    if isinstance(datum, str) and function.constant is not None and not _is_number(datum):
+        return f"{datum} = {function.constant:.12g}"
+    return function.text
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _formula(function: Function) -> str:
+    """A datum that the equation filled in."""
+    if function.constant is not None:
+        return f"{function.constant:.12g}"
+    if function.graph is None or function.graph.size > MOST_OPERATIONS:
+        return "a long formula" if function.is_formula else "a callable"
+    from igaframe.formulas.symbolic import to_text  # SymPy loads slowly
+
+    return to_text(function.graph)
+
+
+def _patches(problem: Problem, patches: Sequence[int]) -> Row:
+    everything = len(patches) == len(problem.materials)
+    if isinstance(problem.domain, MeshDomain):  # its patch numbers mean nothing to the user
+        named = problem.domain.subdomains.items()
+        names = [name for name, own in named if own and set(own) <= set(patches)]
+        covered = {patch for name in names for patch in problem.domain.subdomains[name]}
+        names += ["the rest"] * (len(covered) < len(patches))
+        return {"subdomains": "all" if everything else ", ".join(names)}
+    runs = [[p for _, p in run] for _, run in groupby(enumerate(patches), lambda e: e[1] - e[0])]
+    texts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    return {"patches": "all" if everything else ", ".join(texts)}
+
+
+def _sides(problem: Problem, sides: Sequence[Side]) -> Row:
+    if isinstance(problem.domain, MeshDomain):
+        return {}
+    more = f" and {len(sides) - MOST_SIDES} more" * (len(sides) > MOST_SIDES)
+    return {"sides": ", ".join(map(str, sorted(sides)[:MOST_SIDES])) + more}

@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.atomic import replacing
@@ -57,21 +58,24 @@ def write_history(result: Record, steps: Sequence[Step], path: Path) -> list[Pat
 
 
 def draw(result: Record) -> tuple[dict[str, bytes], list[str]]:
-    """The PNG pictures that can be made, by kind, and a note on the others."""
+    """The PNG pictures that can be made, by name, and a note on the others."""
     drawn, missing = {}, dict[str, list[str]]()
-    for kind in PICTURES:
+    wanted: dict[str, dict[str, Any]] = {kind: {"kind": kind} for kind in PICTURES}
+    if "solution" in wanted:
+        wanted |= pictures.telling_extras(result)
+    for name, options in wanted.items():
         try:
-            drawn[kind] = _png(result, kind)
+            drawn[name] = _png(result, **options)
         except Exception as error:  # no failure of a graphics library is worth losing the report
-            missing.setdefault(str(error) or type(error).__name__, []).append(kind)
+            missing.setdefault(str(error) or type(error).__name__, []).append(name)
     return drawn, [f"No picture of the {' or '.join(k)}: {why}" for why, k in missing.items()]
 
 
-def _png(result: Record, kind: str) -> bytes:
+def _png(result: Record, kind: str, **options: Any) -> bytes:
     if kind != "convergence" and result.steps[-1].cells > MOST_DRAWN_CELLS:
         raise InputError(
             f"More than {MOST_DRAWN_CELLS:,} cells are drawn only on request, by Result.plot."
         )
     png = io.BytesIO()
-    pictures.picture(result, kind).savefig(png, format="png", dpi=130)
+    pictures.picture(result, kind, **options).savefig(png, format="png", dpi=130)
     return png.getvalue()

@@ -10,7 +10,7 @@ from igaframe.errors import InputError
 from igaframe.files.atomic import DRAFT, replacing
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.step import Step
-from igaframe.output.export import draw, export, write_history, write_whole
+from igaframe.output.export import PICTURES, draw, export, write_history, write_whole
 from igaframe.output.page import page
 from igaframe.problem import Problem
 from igaframe.records.results import Record
@@ -75,8 +75,8 @@ class Folder:
         """Add the ParaView files, the pictures and the page. Returns notes on what is left out."""
         notes = self._write_meshes(result)
         pictures, missing = draw(result)
-        for kind, png in pictures.items():
-            write_whole(self.path / f"{kind}.png", png)
+        for kind in pictures.keys() & PICTURES:  # the others are only in the page
+            write_whole(self.path / f"{kind}.png", pictures[kind])
         write_whole(self.path / "report.html", page(result, pictures, missing))
         return notes + missing
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
@@ -24,8 +25,9 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; border-bottom: 1px solid #d8dde4; text-align: left;
          vertical-align: top }
 th { white-space: nowrap } .steps th, .steps td { text-align: right; white-space: nowrap }
-.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
-img { width: 100% }
+.pictures { display: grid; grid-auto-flow: dense; align-items: center;
+            grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+img { width: 100% } img.wide { grid-column: 1 / -1 }
 """
 _MEANING = (
     "The energy error is the distance from the exact solution in the energy norm. The bounds "
@@ -38,10 +40,7 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
     """The whole report. `pictures` are PNG files by name, and `notes` tell of missing ones."""
     data = report(result)
     certified = " certified" if result.guaranteed and result.converged else ""
-    images = "".join(
-        f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        for name, png in pictures.items()
-    )
+    images = "".join(_image(name, png) for name, png in pictures.items())
     method = [(f"{stage['kind']} {stage['name']}", _stage(stage)) for stage in data["method"]]
     title = result.problem.title or "igaframe report"
     parts = [
@@ -78,6 +77,13 @@ def summary(result: Record) -> str:
 def _tag(name: str, text: object) -> str:
     """The one way in which text enters the page."""
     return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _image(name: str, png: bytes) -> str:
+    width, height = struct.unpack(">II", png[16:24])
+    wide = ' class="wide"' * (width > 1.8 * height)
+    source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return f'<img alt="{escape(name)}"{wide} src="{source}">'
 
 
 def _verdict(result: Record) -> str:

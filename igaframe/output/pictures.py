@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 __all__ = ["CannotRender", "domain_picture", "picture"]
 
 OPTIONS = {
-    "solution": ("step", "cut", "view", "title"),
-    "mesh": ("step", "color", "space", "cut", "view", "title"),
+    "solution": ("step", "zoom", "points", "cut", "view", "title"),
+    "flux": ("step", "zoom", "points", "cut", "view", "title"),
+    "mesh": ("step", "zoom", "points", "color", "space", "cut", "view", "title"),
     "convergence": ("title",),
 }
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -26,9 +27,10 @@ Target = str | os.PathLike[str] | None
 
 
 def picture(result: Record, kind: str, path: Target = None, **options: Any) -> "Figure":
-    """Draw the "solution", the "mesh" or the "convergence", and save it if `path` is given.
+    """Draw the "solution", "flux", "mesh" or "convergence", and save it if `path` is given.
 
-    `step` is an index into the result's steps. A mesh has `color` "level" or an estimator's name,
+    `step` is an index into the result's steps. `zoom` is "auto" or two corners of a box, and
+    `points` are pairs of a label and a point. A mesh has `color` "level" or an estimator's name,
     and `space` "physical" or "parameter". A solid is seen from the direction `view` and opened at
     the point `cut`; it raises `CannotRender` on a machine without OpenGL. `title` is plain text.
     """
@@ -42,17 +44,36 @@ def picture(result: Record, kind: str, path: Target = None, **options: Any) -> "
     _check_suffix(path)
     if not result.steps:
         raise InputError("The result has no step to draw yet.")
-    from igaframe.output.drawing import convergence, mesh, solution
+    from igaframe.output.drawing import convergence, marks, mesh, solution, zoom
 
     title, count = options.pop("title", None), len(result.steps)
     step = result.steps[whole_number("step", options.pop("step", -1), -count, count - 1)]
     if kind == "convergence":
         figure = convergence.draw(result)
     else:
-        figure = (mesh if kind == "mesh" else solution).draw(step, **options)
+        problem = result.problem
+        box = zoom.checked(problem, step, options.pop("zoom", None))
+        points = marks.checked(problem.domain, options.pop("points", None), box)
+        if kind == "mesh":
+            figure = mesh.draw(step, box, points, **options)
+        else:
+            figure = solution.draw(problem, step, kind, box, points, **options)
     if title is not None:
         figure.heading(str(title))
     return _saved(figure, path)
+
+
+def telling_extras(result: Record) -> dict[str, dict[str, Any]]:
+    """The further pictures that this problem calls for, as arguments of `picture` by name."""
+    from igaframe.output.drawing import zoom
+
+    problem, extras = result.problem, dict[str, dict[str, Any]]()
+    box = zoom.automatic(problem, result.steps[-1])
+    if box is not None:
+        extras["solution in detail"] = {"kind": "solution", "zoom": box}
+    if len(problem.material_groups) > 1:
+        extras["flux" if box is None else "flux in detail"] = {"kind": "flux", "zoom": box}
+    return extras
 
 
 def domain_picture(domain: Domain, path: Target = None) -> "Figure":

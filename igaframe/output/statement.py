@@ -1,13 +1,12 @@
 """A problem as tables of the data that are really used, in the words of its equation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
 from igaframe.errors import InputError
 from igaframe.formulas import Function
 from igaframe.geometry import Side
-from igaframe.geometry.simplicial import MeshDomain
 from igaframe.problem import Problem
 from igaframe.problem.groups import ConditionGroup, MaterialGroup
 
@@ -15,7 +14,7 @@ MOST_SIDES = 24  # that are listed in one row
 MOST_OPERATIONS = 120  # of a derived formula that is written out
 DERIVED = "derived from the exact solution"
 # The keys of a statement that have a table of their own, beside the equation's data.
-_TABULATED = ("parameters", "exact", "dirichlet", "boundary", "material", "constants", "on")
+_TABULATED = ("parameters", "exact", "dirichlet", "boundary", "material", "constants")
 
 Row = dict[str, str]
 
@@ -38,7 +37,7 @@ def tables(problem: Problem) -> dict[str, list[Row]]:
 
 
 def _material(problem: Problem, group: MaterialGroup) -> Row:
-    row = _patches(problem, group.patches)
+    row = {"patches": _patches(group.patches) if len(problem.material_groups) > 1 else "all"}
     for key, datum in group.data.items():
         if datum is not None:
             row[key] = _text(problem, datum)
@@ -54,7 +53,7 @@ def _conditions(problem: Problem) -> list[Row]:
         data = {key: _datum(problem, group, key) for key in group.data}
         rows.setdefault((group.on, group.type, *data.items()), []).extend(group.sides)
     return [
-        {"on": ", ".join(on), **_sides(problem, sides), "type": type, **dict(data)}
+        {"on": ", ".join(on), "sides": _sides(sides), "type": type, **dict(data)}
         for (on, type, *data), sides in rows.items()
     ]
 
@@ -77,8 +76,6 @@ def _text(problem: Problem, datum: Any) -> str:
         datum = datum.tolist()
     if isinstance(datum, list | tuple):
         return f"[{', '.join(_text(problem, entry) for entry in datum)}]"
-    if isinstance(datum, Mapping):
-        return str(datum)
     try:
         function = Function(problem.parameters.bind(datum))
     except InputError:  # an equation may take words too
@@ -107,21 +104,12 @@ def _formula(function: Function) -> str:
     return to_text(function.graph)
 
 
-def _patches(problem: Problem, patches: Sequence[int]) -> Row:
-    everything = len(patches) == len(problem.materials)
-    if isinstance(problem.domain, MeshDomain):  # its patch numbers mean nothing to the user
-        named = problem.domain.subdomains.items()
-        names = [name for name, own in named if own and set(own) <= set(patches)]
-        covered = {patch for name in names for patch in problem.domain.subdomains[name]}
-        names += ["the rest"] * (len(covered) < len(patches))
-        return {"subdomains": "all" if everything else ", ".join(names)}
+def _patches(patches: Sequence[int]) -> str:
     runs = [[p for _, p in run] for _, run in groupby(enumerate(patches), lambda e: e[1] - e[0])]
     texts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return {"patches": "all" if everything else ", ".join(texts)}
+    return ", ".join(texts)
 
 
-def _sides(problem: Problem, sides: Sequence[Side]) -> Row:
-    if isinstance(problem.domain, MeshDomain):
-        return {}
+def _sides(sides: Sequence[Side]) -> str:
     more = f" and {len(sides) - MOST_SIDES} more" * (len(sides) > MOST_SIDES)
-    return {"sides": ", ".join(map(str, sorted(sides)[:MOST_SIDES])) + more}
+    return ", ".join(map(str, sorted(sides)[:MOST_SIDES])) + more

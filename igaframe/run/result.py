@@ -46,7 +46,11 @@ class Result(Record):
     def plot(
         self, kind: str = "solution", path: str | os.PathLike[str] | None = None, **options: Any
     ) -> Any:
-        """A matplotlib figure of the "solution", "mesh" or "convergence"; saved if given `path`."""
+        """A matplotlib figure of the "solution", "flux", "mesh" or "convergence".
+
+        It is saved if given `path`. Among the options, `zoom` is "auto" or two corners of a box,
+        and `points` are pairs of a label and a point to mark.
+        """
         return picture(self, kind, path, **options)
 
     def to_pyvista(self) -> Any:

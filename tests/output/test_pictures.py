@@ -119,6 +119,12 @@ def test_names_stay_text(tmp_path):
         ("mesh", {"step": 3}, "from -3 to 2"),
         ("mesh", {"path": "mesh.bmp"}, "file extension"),
         ("solution", {"cut": (0, 0, 0)}, "for solids"),
+        ("solution", {"zoom": [0, 1]}, "two opposite corners"),
+        ("solution", {"zoom": [(3, 3), (4, 4)]}, "holds no part of the domain"),
+        ("flux", {"zoom": [(0, 0), (0.5, 0.5)]}, "holds no part of the domain"),
+        ("mesh", {"zoom": [(0, 0), (1, 1)], "space": "parameter"}, 'space="physical"'),
+        ("flux", {"points": [(1, 1)]}, "pairs of a label and a point"),
+        ("mesh", {"points": {"A": (0, 0)}}, r"'A' at \(0, 0\) lies outside"),
     ],
 )
 def test_bad_options(kind, options, message):

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from igaframe.arrays import Array
 
+WIDE, TALL = 0.5, 4  # height over width
 INK = "#22262b"
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' names are not formulas
 
@@ -26,8 +27,15 @@ class Picture(Figure):
         self.suptitle(text, fontsize=12, **TEXT)
 
     def scale(self, colors: ScalarMappable, label: str) -> Colorbar:
-        """A colour bar beside the first axes."""
-        bar = self.colorbar(colors, ax=self.axes[0], shrink=0.85, aspect=25)
+        """A colour bar along the longer side of the axes, whose length it shares."""
+        axes, *others = self.axes
+        ratio = axes.get_data_ratio() if not others and axes.get_aspect() == 1 else 1.0
+        if ratio < WIDE:
+            bar = self.colorbar(colors, ax=axes, location="bottom", shrink=0.7, aspect=40)
+        elif ratio > TALL:  # matplotlib would scale the bar by the width of the axes
+            bar = self.colorbar(colors, axes.inset_axes((1 + ratio / 20, 0.075, ratio / 30, 0.85)))
+        else:
+            bar = self.colorbar(colors, ax=self.axes, shrink=0.85, aspect=25)
         bar.set_label(label, **TEXT)
         return bar
 
@@ -38,14 +46,25 @@ def canvas(heading: str, width: float = 7.0, height: float = 5.6) -> Picture:
     return figure
 
 
-def plane(heading: str, low: Array, high: Array, width: float = 7.0) -> tuple[Picture, Axes]:
-    """A figure shaped for the box from `low` to `high`, with equal scales unless it is a sliver."""
+def plane(
+    heading: str, low: Array, high: Array, width: float = 7.0, tight: bool = False
+) -> tuple[Picture, Axes]:
+    """A figure shaped for the box from `low` to `high`, with equal scales unless it is a sliver.
+
+    Unless `tight`, the axes leave a margin around the box.
+    """
     size = high - low
     ratio = size[1] / size[0]
-    figure = canvas(heading, width, 1.0 + (width - 1.9) * min(max(ratio, 0.35), 1.15))
-    axes = figure.add_subplot(xlabel="x", ylabel="y", aspect=1 if 0.02 < ratio < 50 else "auto")
-    axes.set_xlim(low[0] - 0.02 * size[0], high[0] + 0.02 * size[0])
-    axes.set_ylim(low[1] - 0.02 * size[1], high[1] + 0.02 * size[1])
+    equal = 0.02 < ratio < 50
+    if equal and ratio < WIDE:
+        width = max(width, 11 if ratio < WIDE / 2 else 8)
+        figure = canvas(heading, width, 1.8 + (width - 0.9) * ratio)
+    else:
+        figure = canvas(heading, width, 1.0 + (width - 1.9) * min(max(ratio, WIDE), 1.15))
+    axes = figure.add_subplot(xlabel="x", ylabel="y", aspect=1 if equal else "auto")
+    margin = (0 if tight else 0.02) * size
+    axes.set_xlim(low[0] - margin[0], high[0] + margin[0])
+    axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

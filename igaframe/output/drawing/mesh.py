@@ -8,13 +8,13 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
 from igaframe.geometry import Domain, Patch
 from igaframe.interfaces.step import Step
-from igaframe.output.drawing import lattices, scene
+from igaframe.output.drawing import lattices, marks, scene, zoom
 from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened
 from igaframe.output.drawing.tiles import (
     opened,
@@ -24,14 +24,20 @@ from igaframe.output.drawing.tiles import (
     sheets_on,
     thinned,
 )
-from igaframe.splines import Region
+from igaframe.splines import Boxes, Region
 
 DECADES = 6  # of indicators that are told apart
 PITCH = 1.2  # from one patch to the next in parameter space
 
 
 def draw(
-    step: Step, color: str = "level", space: str = "physical", cut: Any = None, view: Any = None
+    step: Step,
+    box: Array | None,
+    points: marks.Marks,
+    color: str = "level",
+    space: str = "physical",
+    cut: Any = None,
+    view: Any = None,
 ) -> Picture:
     if space not in ("physical", "parameter"):
         raise InputError(unknown_name("space", space, ["physical", "parameter"]))
@@ -39,16 +45,20 @@ def draw(
     if cut is not None and space == "parameter":
         raise InputError('cut is a physical point, so it needs space="physical".')
     domain, region = step.basis.domain, step.basis.mesh.region()
+    if (box is not None or points[0]) and (space == "parameter" or domain.dim == 3):
+        raise InputError('A mesh takes zoom and points only if planar, with space="physical".')
+    if box is not None:
+        region = [boxes[_meeting(domain, boxes, box)] for boxes in region]
     patches = domain.patches if space == "physical" else _side_by_side(domain)
     heading = f"{step.cells:,} cells on {step.levels} level{'s' * (step.levels > 1)}"
-    heading += ", in parameter space" * (space == "parameter")
+    heading += ", in parameter space" * (space == "parameter") + ", detail" * (box is not None)
 
     def paint(tiles: Region) -> Array:
         return colors.to_rgba(values[np.concatenate([boxes.owner for boxes in tiles])])[:, :3]
 
     if domain.dim == 2:
         tiles, merged = thinned(region)
-        figure = _planar(patches, tiles, paint(tiles), merged, space == "parameter")
+        figure = _planar(patches, tiles, paint(tiles), merged, space == "parameter", box)
     else:
         frame = scene.frame(view)
         if cut is None:
@@ -61,8 +71,17 @@ def draw(
     bar = figure.scale(colors, label)
     if color == "level":
         bar.set_ticks(MaxNLocator(integer=True, min_n_ticks=1))
-        bar.ax.yaxis.set_minor_locator(NullLocator())
+        bar.minorticks_off()
+    marks.draw(figure.axes[0], *points)
     return figure
+
+
+def _meeting(domain: Domain, cells: Boxes, box: Array) -> Array:
+    """Which cells may reach into `box`."""
+    reach = zoom.reach(domain.patches[cells.patch], box)
+    if reach is None:
+        return np.zeros(len(cells), bool)
+    return zoom.meets(cells.lower.T, cells.upper.T, reach)
 
 
 def _coloring(step: Step, color: str) -> tuple[ScalarMappable, Array, str]:
@@ -93,22 +112,28 @@ def _side_by_side(domain: Domain) -> tuple[Patch, ...]:
     return tuple(Patch([[0, 0, 1, 1]] * dim, unit + offset[:dim]) for offset in offsets)
 
 
-def _line_weights(outlines: Array) -> Array:
+def _line_weights(outlines: Array, box: Array | None = None) -> Array:
     """From 1 for large tiles to 0 for those that their outline would hide."""
-    size = np.ptp(outlines.reshape(-1, outlines.shape[-1]), axis=0).max()
+    size = np.ptp(outlines.reshape(-1, outlines.shape[-1]) if box is None else box, axis=0).max()
     return np.clip(np.ptp(outlines, axis=1).max(axis=1) / size * 60 - 0.1, 0, 1)
 
 
 def _planar(
-    patches: tuple[Patch, ...], tiles: Region, colors: Array, merged: bool, numbered: bool
+    patches: tuple[Patch, ...],
+    tiles: Region,
+    colors: Array,
+    merged: bool,
+    numbered: bool,
+    box: Array | None,
 ) -> Picture:
     outlines = outlines_of(sheets_on(patches, tiles, parts_per_edge(patches, len(colors))))
-    figure, axes = plane("", outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1)))
+    low, high = (outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1))) if box is None else box
+    figure, axes = plane("", low, high, tight=box is not None)
     raster = len(colors) > 3000
     cells = PolyCollection(list(outlines), facecolors=colors, antialiaseds=False, rasterized=raster)
     axes.add_collection(cells)
     if not merged:
-        widths = 0.5 * _line_weights(outlines) ** 0.7
+        widths = 0.5 * _line_weights(outlines, box) ** 0.7
         edges = LineCollection(list(outlines), colors=INK, linewidths=widths, rasterized=raster)
         axes.add_collection(edges)
     axes.add_collection(LineCollection(lattices.edges(patches), colors=INK, linewidths=1.1))
@@ -140,7 +165,7 @@ def _solid(
     layers = [faces, scene.lines(lattices.edges(patches), 2)]
     if not merged and len(outlines):
         layers.append(scene.lines([outlines], 1))
-    figure, view = canvas(""), scene.View.of(layers, frame)
+    figure, (view,) = canvas(""), scene.View.several([(layers, frame)])
     axes = figure.add_subplot()
     view.show(axes, "uvw" if numbered else "xyz")
     for number, patch in enumerate(patches[:100] if numbered else ()):

@@ -108,8 +108,8 @@ def _solid(domain: Domain, heading: str, names: dict[Side, list[str]]) -> Pictur
     layers = [faces, scene.lines(lattices.edges(domain.patches), 2.5)]
     figure, size = canvas(heading, 11, 5.8), np.clip(45 / len(names) ** 0.5, 4.5, 9)
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
-    for axes, sign in zip(figure.subplots(1, 2), (1, -1)):
-        view = scene.View.of(layers, scene.frame(sign * np.array(scene.VIEW)))
+    scenes = [(layers, scene.frame(sign * np.array(scene.VIEW))) for sign in (1, -1)]
+    for axes, view in zip(figure.subplots(1, 2), scene.View.several(scenes)):
         view.show(axes)
         for side in list(names)[:MOST_LABELS]:
             if (at := _spot(view, sheets[side])) is not None:

@@ -14,7 +14,7 @@ from igaframe.output.drawing.lattices import linear_cells
 from igaframe.output.rendering import PIXELS, render
 
 VIEW = (1.0, 0.72, 0.6)
-LIFT = 2e-3  # of the scene's radius: keeps lines in front of the faces they lie on
+DEPTH = 0.01  # of the scene's radius: how far from a face a point still lies on it
 
 Layer = dict[str, Any]
 
@@ -60,32 +60,43 @@ class View:
     heights: Array
 
     @staticmethod
-    def of(layers: list[Layer], frame: Array) -> "View":
-        points = np.concatenate([layer["points"] for layer in layers])
+    def several(scenes: list[tuple[list[Layer], Array]], box: Array | None = None) -> list["View"]:
+        """A view of each list of layers in its frame, all at one scale and cut to `box`."""
+        points = np.concatenate([layer["points"] for layers, _ in scenes for layer in layers])
+        points = points if box is None else points.clip(*box)
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         radius = 1.02 * float(np.linalg.norm(points - centre, axis=1).max())
-        scaled = []
-        for layer in layers:
-            moved = {k: (layer[k] - centre) / radius for k in ("points", "slices") if k in layer}
-            if layer["cells"].shape[1] == 2:
-                moved["points"] += LIFT * frame[2]
-            scaled.append(layer | moved)
-        return View(frame, centre, radius, *render(scaled, frame))
+
+        def scaled(layer: Layer) -> Layer:
+            layer = layer if box is None else layer | {"box": box}
+            keys = ("points", "slices", "box")
+            return layer | {key: (layer[key] - centre) / radius for key in keys if key in layer}
+
+        images = render([(list(map(scaled, layers)), frame) for layers, frame in scenes])
+        return [View(frame, centre, radius, *image) for (_, frame), image in zip(scenes, images)]
 
     def project(self, points: Array) -> Array:
         """Points (n, 3) as (right, up, height)."""
         return (points - self.centre) @ self.frame.T / self.radius
 
     def sees(self, points: Array) -> Array:
-        """Whether nothing hides each of the points (n, 3)."""
+        """Whether each of the points (n, 3) lies on a face that shows."""
+        return np.abs(self._depth(points)) < DEPTH
+
+    def hides(self, points: Array) -> Array:
+        """Whether each of the points (n, 3) lies behind a face."""
+        return self._depth(points) > DEPTH
+
+    def _depth(self, points: Array) -> Array:
         right, up, height = self.project(points).T
         row, column = ((1 + np.array([-up, right])) / 2 * PIXELS).astype(int).clip(0, PIXELS - 1)
-        return np.abs(self.heights[row, column] - height) < 0.01
+        return self.heights[row, column] - height
 
     def show(self, axes: Axes, names: str = "xyz") -> None:
         """Draw the image without its empty margin, and arrows along the coordinate axes."""
         axes.imshow(self.image, extent=(-1, 1, -1, 1))
-        rows, columns = np.nonzero((self.image < 255).any(axis=2))
+        covered = (self.image < 255).any(axis=2)
+        rows, columns = np.nonzero(covered if covered.any() else ~covered)
         drawn = np.array([2 * columns / PIXELS - 1, 1 - 2 * rows / PIXELS])
         low, high = drawn.min(axis=1) - 0.12, drawn.max(axis=1) + 0.04
         axes.set(xlim=(low[0] - 0.1, high[0]), ylim=(low[1], high[1]))

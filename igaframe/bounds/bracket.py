@@ -27,6 +27,10 @@ class Measured(NamedTuple):
     def high(self) -> float:
         return self.value + self.quadrature_error
 
+    def within(self, further: float) -> "Measured":
+        """The same value with a `further` error."""
+        return Measured(self.value, self.quadrature_error + further)
+
 
 @dataclass(frozen=True)
 class Comparison:

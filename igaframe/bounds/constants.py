@@ -4,19 +4,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from igaframe.arrays import Array
-from igaframe.discretisation.data_mesh import DataMesh, Pieces
+from igaframe.discretisation.data_mesh import DataMesh
 from igaframe.errors import InputError, place
 from igaframe.formulas import Function
+from igaframe.integration.quadrature import Pieces
 
 MOST_BOXES = 20_000
+CONTRASTS = 1e4, 1.0
 
 Sampler = Callable[[Pieces], Iterable[Array]]  # values of the diffusion, (q, n) or (d, d, q, n)
 Network = Callable[[Array], tuple[float, float]]  # both constants, from the ellipticity per patch
-Solver = Callable[[sparse.csr_array], Callable[[Array], Array]]
 
 
 @dataclass(frozen=True)
@@ -24,12 +23,14 @@ class Constants:
     """||w|| <= friedrichs |||w||| and ||w||_N <= trace |||w||| for w zero on the Dirichlet sides.
 
     On a part of the domain where nothing fixes the additive constant, they hold for a suitable
-    choice of it. `ellipticity` is a lower bound on the diffusion's eigenvalues.
+    choice of it. `ellipticity` is a lower bound on the diffusion's eigenvalues, and `stiffest` is
+    about the largest.
     """
 
     friedrichs: float
     trace: float
     ellipticity: float
+    stiffest: float
     caveats: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
 
@@ -46,14 +47,17 @@ def prove_constants(data: DataMesh, sample: Sampler, network: Network) -> Consta
     friedrichs, trace = given.get("friedrichs", friedrichs), given.get("trace", trace)
     wanted = {"friedrichs", "trace"} if needs_trace else {"friedrichs"}
     if wanted - set(given) and (needs_trace or ellipticity.max() > 4 * ellipticity.min()):
-        found = network(ellipticity)
+        # Lower conductances are safe, and spare the network the digits that a contrast costs.
+        for contrast in CONTRASTS:
+            found = network(np.minimum(ellipticity, contrast * ellipticity.min()))
+            if np.isfinite(found).all() or ellipticity.max() <= CONTRASTS[-1] * ellipticity.min():
+                break
         friedrichs = given.get("friedrichs", min(friedrichs, found[0]))
         trace = given.get("trace", min(trace, found[1]))
     if not np.isfinite(friedrichs + trace):
         caveats.append(
-            "The Friedrichs and trace constants could not be proved for these boundary conditions, "
-            "as happens where cells degenerate; rough guesses were used. Supply "
-            "them as constants 'friedrichs' and 'trace', or use a regular parametrisation."
+            f"The Friedrichs and trace constants could not be proved, since {_obstacle(data)}. "
+            "Supply them as the constants 'friedrichs' and 'trace'."
         )
         extent = float(np.linalg.norm(np.ptp(problem.domain.bounds, axis=0)))
         friedrichs = min(friedrichs, 2 * extent / np.sqrt(ellipticity.min()))
@@ -62,9 +66,20 @@ def prove_constants(data: DataMesh, sample: Sampler, network: Network) -> Consta
         float(friedrichs),
         float(trace),
         float(ellipticity.min()),
+        max(_sampled_eigenvalues(sample(pieces))[1] for pieces in data.region(None)),
         tuple(caveats),
         tuple(assumptions),
     )
+
+
+def _obstacle(data: DataMesh) -> str:
+    """The likeliest reason for a network that proves nothing."""
+    domain = data.problem.domain
+    if any(getattr(domain, "degenerate", ())):
+        return f"det J vanishes in patch {domain.degenerate.index(True)}"
+    if not data.dirichlet_sides:
+        return "the reaction and the Robin coefficient, which alone fix the solution, may vanish"
+    return "the cells are too distorted for double precision"
 
 
 def _closed_form(data: DataMesh, ellipticity: Array) -> tuple[float, float]:
@@ -93,7 +108,7 @@ def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
     problem = data.problem
     caveats: list[str] = []
     if stated := problem.constants.get("ellipticity"):
-        seen = min(_sampled_eigenvalue(sample(boxes)) for boxes in data.region(None))
+        seen = min(_sampled_eigenvalues(sample(boxes))[0] for boxes in data.region(None))
         if stated > seen * (1 + 1e-9):
             raise InputError(
                 f"The constant 'ellipticity' is {stated:g}, but the diffusion has an eigenvalue of "
@@ -103,7 +118,7 @@ def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
     found = []
     for boxes in data.region(None):
         diffusion = problem.materials[boxes.patch].diffusion
-        sampled = _sampled_eigenvalue(sample(boxes))
+        sampled = _sampled_eigenvalues(sample(boxes))[0]
         if not all(entry.is_formula for entry in diffusion.entries):
             caveats.append(
                 "The diffusion is a callable, so its smallest eigenvalue was only sampled. Give "
@@ -121,14 +136,17 @@ def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
     return np.array(found), caveats
 
 
-def _sampled_eigenvalue(samples: Iterable[Array]) -> float:
+def _sampled_eigenvalues(samples: Iterable[Array]) -> tuple[float, float]:
+    """About the least and the largest."""
+
     def eigenvalues(values: Array) -> Array:
         if values.ndim == 4:
             values = np.linalg.eigvalsh(np.moveaxis(np.nan_to_num(values), (0, 1), (-2, -1)))
-        return values[values > 0].ravel()
+        return values[(values > 0) & (values < np.inf)].ravel()
 
     positive = np.concatenate([eigenvalues(np.asarray(values)) for values in samples])
-    return float(max(positive.min(), 1e-8 * positive.max())) if len(positive) else 1.0
+    largest = float(positive.max(initial=0.0)) or 1.0
+    return max(float(positive.min(initial=largest)), 1e-8 * largest), largest
 
 
 def _enclosed_eigenvalue(
@@ -137,49 +155,22 @@ def _enclosed_eigenvalue(
     """Bisect until the enclosure is within a factor two of the samples, or the effort is spent."""
     problem = data.problem
     diffusion = problem.materials[boxes.patch].diffusion
-    settled, scale = np.inf, np.abs(problem.domain.bounds).max(axis=0)
+    settled = np.inf
     for remaining in reversed(range(40)):
-        low, high = data.bounding_boxes(boxes)
-        bounds = diffusion.smallest_eigenvalue(low, high, scale)
+        cover = data.cover(boxes)
+        bounds = diffusion.smallest_eigenvalue(cover)
         poor = ~(bounds >= sampled / 2)
         if not remaining or not 0 < poor.sum() <= MOST_BOXES / 2**problem.dim:
             break
         settled = min(settled, bounds[~poor].min(initial=np.inf))
         boxes = boxes[poor].halved()
-        sampled = min(sampled, _sampled_eigenvalue(sample(boxes)))
+        sampled = min(sampled, _sampled_eigenvalues(sample(boxes))[0])
     worst = np.argmin(bounds)
-    return float(np.minimum(settled, bounds[worst])), place((low + high)[:, worst] / 2)
+    return float(np.minimum(settled, bounds[worst])), place(cover.centre[:, worst])
 
 
-def least(data: DataMesh, function: Function, boxes: Pieces) -> Array:
-    """Per box a lower bound on a function that is at least 0; 0 itself for a callable."""
+def least(data: DataMesh, function: Function, pieces: Pieces) -> Array:
+    """Per piece a lower bound on a function that is at least 0; 0 itself for a callable."""
     if function.constant is not None or not function.is_formula:
-        return np.full(len(boxes), function.constant or 0.0)
-    low, high = data.bounding_boxes(boxes)
-    scale = np.abs(data.problem.domain.bounds).max(axis=0)
-    return np.fmax(function.enclose(low, high, scale).low, 0.0)
-
-
-def _factorised(network: sparse.csr_array) -> Callable[[Array], Array]:
-    return splu(network.tocsc()).solve
-
-
-def largest_ratio(network: sparse.csr_array, mass: Array, solver: Solver = _factorised) -> float:
-    """A number no less than m.D m / m.L m for all m, by a few steps of inverse iteration.
-
-    The `network` L is an M-matrix, so any positive x gives such a number (Collatz and Wielandt),
-    however inexact the `solver`.
-    """
-    if not mass.any():
-        return 0.0
-    try:
-        solve = solver(network)
-    except RuntimeError:
-        return np.inf
-    x = np.ones(len(mass))
-    for _ in range(4):
-        load = mass * x
-        x = solve(load + 1e-3 * load.mean())  # positive everywhere, with room for rounding
-        x /= np.abs(x).max() or 1.0
-    image = network @ x - 1e-14 * (abs(network) @ np.abs(x))
-    return float((mass * x / image).max()) if (x > 0).all() and (image > 0).all() else np.inf
+        return np.full(len(pieces), function.constant or 0.0)
+    return np.fmax(function.split(data.cover(pieces)).low, 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from igaframe import registry
 from igaframe.arrays import Array
 from igaframe.bounds.bracket import Measured
-from igaframe.bounds.hypotheses import contradictions
+from igaframe.bounds.hypotheses import contradictions, far_apart
 from igaframe.errors import InputError, PluginError
 from igaframe.integration import Batch, walk
 from igaframe.interfaces import Estimate, Estimator
@@ -70,6 +70,7 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
         tuple(dict.fromkeys(assumptions)),
         estimates,
         origins,
+        () if caveats or not lowers else far_apart(lower, estimates[uppers[0]]),
         state={**context.state, "data": np.reshape(context.data.requests, (-1, 2))},
     )
 

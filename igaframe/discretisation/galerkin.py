@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from igaframe.discretisation.projection import dirichlet_values, finite, motions
 from igaframe.discretisation.spline_data_mesh import SplineDataMesh
 from igaframe.errors import PluginError
 from igaframe.integration import Batch, Form, assemble, assemble_vector, kernels, product_space
+from igaframe.integration.assembly import times
 from igaframe.splines import Region, Space, Spline
 
-__all__ = ["GalerkinOperator", "Solved", "finite", "gauss_points", "solve_galerkin"]
+__all__ = ["GalerkinOperator", "Solved", "gauss_points", "solve_galerkin"]
 
 CHEAP_POINTS = 50_000  # a pass over this many points costs less than setting it up
 UNBALANCED = 1e-2  # share of a load's work on a free motion that quadrature does not explain
+SPURIOUS = 1e-8  # share of the energy that the rounding of the matrix may fake
+MOST_CORRECTIONS = 8
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class GalerkinOperator:
         self.data, self.solver = data, solver
         self.space = product_space(space, problem.components)
         self._points = max(gauss_points(space), space.degree + 1 + extra_points)
-        region = data.cells(space.mesh) + data.faces(data.natural_sides, space.mesh)
+        self._region = region = data.cells(space.mesh) + data.faces(data.natural_sides, space.mesh)
         matrix, self.load = assemble(problem.domain, self.space, region, self._points, self._form)
         points = max(gauss_points(space), space.degree + 3)
         self.prescribed, self.lift = dirichlet_values(data, space, points)
@@ -112,16 +116,45 @@ class GalerkinOperator:
         rhs = load - self._prescribed_rows.T @ lift[self.prescribed]
         warnings = self._imbalance(load)
         for kernel in self._kernels:
-            rhs -= (kernel.motions @ rhs) @ kernel.means
             guess = guess - guess[kernel.pins] @ kernel.motions
-        free = ~self._system.fixed
-        system = replace(self._system, rhs=rhs * free, guess=guess * free, tolerance=tolerance)
-        x, failures = _solve(self.solver, system)
-        coefficients = np.where(free, x, lift)
+        x, failures = self._solve(rhs, guess, tolerance)
+        coefficients = self._corrected(x + lift, load) if not failures else x + lift
         for kernel in self._kernels:
             coefficients -= (kernel.means @ coefficients) @ kernel.motions
         seconds = {"assemble": self._seconds, "solve": time.perf_counter() - start}
         return Solved(Spline(self.space, coefficients), seconds, warnings + failures)
+
+    def _solve(self, rhs: Array, guess: Array, tolerance: float) -> tuple[Array, tuple[str, ...]]:
+        for kernel in self._kernels:
+            rhs = rhs - (kernel.motions @ rhs) @ kernel.means
+        free = ~self._system.fixed
+        system = replace(self._system, rhs=rhs * free, guess=guess * free, tolerance=tolerance)
+        x, failures = _solve(self.solver, system)
+        return x * free, failures
+
+    def _corrected(self, x: Array, load: Array) -> Array:
+        """`x` without the error that the rounding of the matrix causes, where that is large.
+
+        In a very good conductor it acts like a reaction. A defect that is integrated afresh from
+        the gradient does not have it.
+        """
+        energy = abs(x @ (load + self.reactions(Spline(self.space, x), load)))
+        if not np.finfo(float).eps * (self._system.matrix.diagonal() @ x**2) > SPURIOUS * energy:
+            return x
+        last = np.inf
+        for _ in range(MOST_CORRECTIONS):
+            defect = load - self.assemble_load(
+                self._region, partial(self._applied, Spline(self.space, x))
+            )
+            step, failures = self._solve(defect, 0 * x, 0.0)
+            if failures or not 0 < (size := step @ defect) < last / 4:
+                break
+            x, last = x + step, size
+        return x
+
+    def _applied(self, v: Spline, batch: Batch) -> Form:
+        terms = self.data.on(batch).galerkin_form().matrix
+        return Form(vector=[(name, times(a, batch.apply(name, v))) for name, a in terms])
 
     def reactions(self, solution: Spline, load: Array) -> Array:
         """a(solution, v) - load(v) for each prescribed basis function v, and zero for the rest."""

@@ -1,29 +1,38 @@
-"""Cells on which quadrature sees all of the geometry.
+"""Cells on which a patch's map is analytic with room to spare, so that integrals have bounds.
 
-Integrands are divided by det J. Where a patch nearly degenerates, as beside a very short side,
-that makes a peak which two Gauss rules can both miss.
+Integrands are divided by det J and by the weight function. Beside a very short side or a very
+small weight, that makes a peak which no Gauss rule on a large cell sees.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import place
 from igaframe.geometry import Domain
-from igaframe.integration.walk import walk
-from igaframe.splines import Boxes, Mesh
+from igaframe.integration.map_envelopes import MapBounds
+from igaframe.splines import SMOOTH, Boxes, Grid, Mesh
 
-SPREAD = 64  # the most that det J may vary within a cell
+SPREAD = 48  # the most that det J may vary on the first complex neighbourhood of a cell
+WEIGHT_SPREAD = 2
 ZERO = 2e-6  # of the largest value in a cell; as the geometry's own check of the Jacobian has it
-LOBATTO = (1 + np.array([-1, -(0.2**0.5), 0.2**0.5, 1])) / 2, np.array([1, 5, 5, 1]) / 12
+AT_ZERO = {2: 1 / 8, 3: 1 / 4}  # the width of the cells at a zero of det J, which have no bound
+DOMINANT = 8  # unevenness along one direction, over that along the others, that asks for slabs
 
 
-def graded(domain: Domain, mesh: Mesh, most: int) -> tuple[Mesh, str | None]:
-    """`mesh` bisected until det J varies little in each cell.
+def graded(domain: Domain, grid: Grid, most: int) -> tuple[Mesh, str | None]:
+    """A mesh of such cells, finer than `grid`. Its lines need not continue across interfaces.
 
-    If that takes more than `most` cells: `mesh` itself, and a place where it fails.
+    If that takes more than `most` cells: a coarse mesh, and a place where it fails.
     """
-    finer, fresh = mesh, mesh.region()
-    while uneven := [found for boxes in fresh if len(found := boxes[_uneven(domain, boxes)])]:
+    mesh = Mesh.of(replace(grid, joints=()))
+    due = [_due(domain, boxes) for boxes in mesh.region()]
+    while (lines := _slabs(mesh, due)) and len(mesh) < most // 8:
+        mesh = Mesh.of(mesh.grid.with_breaks(lines))
+        due = [_due(domain, boxes) for boxes in mesh.region()]
+    finer = mesh
+    while uneven := [boxes for boxes, _ in due if len(boxes)]:
         cells, before = np.concatenate([boxes.owner for boxes in uneven]), finer
         if len(finer) + len(cells) * (2**mesh.dim - 1) <= most:
             finer = finer.split(finer.cells[cells])
@@ -31,17 +40,37 @@ def graded(domain: Domain, mesh: Mesh, most: int) -> tuple[Mesh, str | None]:
             x = domain.patches[uneven[0].patch].evaluate(uneven[0].centre[:, :1])[0]
             return mesh, f"{place(x[:, 0])} in patch {uneven[0].patch}"
         born = finer.leaves >= len(before.child)
-        fresh = list(filter(len, (boxes[born[boxes.owner]] for boxes in finer.region())))
+        fresh = filter(len, (boxes[born[boxes.owner]] for boxes in finer.region()))
+        due = [_due(domain, boxes) for boxes in fresh]
     return finer, None
 
 
-def _uneven(domain: Domain, boxes: Boxes) -> Array:
-    if not domain.degenerate[boxes.patch]:
-        found = domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
-        least = np.maximum(found.det_low, -found.det_high)
-        return ~(SPREAD * least >= np.maximum(found.det_high, -found.det_low))
-    # No enclosure is positive at a true zero. Those are integrable, and checked quadrature
-    # follows them, so here the other values are sampled.
-    det = np.hstack([part for _, part in walk(domain, [boxes], LOBATTO, lambda batch: batch.det)])
-    largest = det.max(axis=0)
-    return ((det > ZERO * largest) & (SPREAD * det < largest)).any(axis=0)
+def _due(domain: Domain, boxes: Boxes) -> tuple[Boxes, Array]:
+    """The boxes that must be cut, and for each the directions (d, n) in which the map is uneven."""
+    patch = domain.patches[boxes.patch]
+    bounds = MapBounds(patch, boxes)
+    even = bounds.measure_high[1] <= SPREAD * bounds.measure_low[1]
+    weight_even = (bounds.weight_high[1] <= WEIGHT_SPREAD * bounds.weight_low[1]).all(axis=0)
+    due = ~(even.all(axis=0) & weight_even)
+    uneven = DOMINANT * bounds.unevenness >= bounds.unevenness.max(axis=0)
+    if domain.degenerate[boxes.patch]:
+        at_zero = bounds.measure_low[0, 0] <= ZERO * bounds.measure_high[0, 0]
+        wide = (uneven & (boxes.width > 1.01 * AT_ZERO[domain.dim])).any(axis=0)
+        due &= ~(at_zero & weight_even) | wide
+    return boxes[due], uneven[:, due]
+
+
+def _slabs(
+    mesh: Mesh, due: list[tuple[Boxes, Array]]
+) -> dict[tuple[int, int], tuple[Array, Array]]:
+    """Lines through the rows of a tensor mesh whose cells are all uneven across it alone."""
+    lines = {}
+    for boxes, uneven in due:
+        shape = mesh.grid.shape[boxes.patch]
+        for k in range(mesh.dim):
+            alone = uneven[k] & (uneven.sum(axis=0) == 1) & (boxes.width[k] > 2.0**-40)
+            middles, counts = np.unique(boxes.centre[k, alone], return_counts=True)
+            middles = middles[counts == shape.prod() // shape[k]]
+            if len(middles):
+                lines[boxes.patch, k] = middles, np.full(len(middles), SMOOTH)
+    return lines

@@ -1,39 +1,50 @@
-"""Spline meshes on which quadrature sees all of a problem's data; see `bisection`."""
+"""The data meshes of a problem on spline patches; see `data_mesh`."""
 
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
-from igaframe.discretisation.data_mesh import DataMesh, Survey
+from igaframe.discretisation.data_mesh import DataMesh, Integrand, Survey
 from igaframe.discretisation.grading import graded
+from igaframe.discretisation.kinks import following_the_data
+from igaframe.discretisation.spline_sample import MapTable, SplineSample
+from igaframe.discretisation.tables import Table
 from igaframe.formulas import Function
+from igaframe.formulas.cover import Cover
 from igaframe.formulas.evaluation import Reading
 from igaframe.geometry import Side
-from igaframe.integration.batch import Batch
-from igaframe.integration.walk import walk
+from igaframe.integration import Batch, map_envelopes, walk
+from igaframe.integration.envelopes import Hosts
+from igaframe.integration.quadrature import Counts, as_array
+from igaframe.integration.sampling import gauss
 from igaframe.problem import Problem
 from igaframe.splines import Boxes, Grid, Mesh, Region
+from igaframe.splines.mesh import FINEST
 
-MOST_CELLS = 30_000
+MOST_CELLS = 50_000
 EXACT_CELLS = 1_500  # the true error is a check on `exact`, and no bound rests on it
+OVERHANG = 2e-15  # of a box beyond its cell, by the rounding of breaks that two grids share
 
 
 class SplineDataMesh(DataMesh):
-    """The data meshes of a problem on patches, refined from `grid`.
+    """`grid` is the one given, with lines where the data ask for them; auxiliary spaces use it.
 
-    `ungraded` names a place where the geometry could not be resolved, if there is one.
+    The data meshes are refined from `geometry`, on whose cells the map has bounds. `ungraded`
+    names a place where that failed, if there is one.
     """
 
     volume: Mesh
     boundary: Mesh
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        mesh, self.ungraded = graded(problem.domain, Mesh.of(grid), MOST_CELLS)
-        super().__init__(problem, mesh)
+        self.grid = following_the_data(problem, grid)
+        self.geometry, self.ungraded = graded(problem.domain, self.grid, MOST_CELLS)
+        self._maps: dict[tuple[int, int | None], tuple[Array, MapTable]] = {}
+        super().__init__(problem, self.geometry)
 
     def cells(self, mesh: Mesh, *others: Mesh) -> Region:
         """The cells of `mesh`, which own the boxes, cut along `others` and the data."""
@@ -50,13 +61,56 @@ class SplineDataMesh(DataMesh):
             region = [other.cut(boxes) for boxes in region]
         return region
 
-    def reading(self, batch: Batch) -> Reading:
-        """The branches that the formulas take on a batch. Pass it whenever one is evaluated."""
-        return {}
+    def region(self, sides: list[Side] | None) -> Region:
+        return self.volume.region() if sides is None else [self.boundary.side(*s) for s in sides]
+
+    def support(self) -> Region:
+        return self.region(None) + self.region(self.natural_sides)
+
+    def cover(self, pieces: Boxes, radii: int = 1) -> Cover:
+        patch = self.problem.domain.patches[pieces.patch]
+        return map_envelopes.cover(patch, pieces, self.scale, radii)
+
+    def reading(self, batch: Batch, inside: bool = False) -> Reading:
+        """The branches that the formulas take on a batch. Pass it whenever one is evaluated.
+
+        On a boundary face they are those of its condition, or with `inside` those of the material.
+        """
+        boxes, face = batch.boxes, None if inside else batch.boxes.face
+        if face is not None and (
+            boxes.width[face // 2].any() or Side(boxes.patch, face) not in self.problem.conditions
+        ):
+            face = None
+        if not self.has_switches(boxes.patch, face):
+            return {}
+        table, hosts = self.formulas(boxes, face)
+        return table.reading(hosts.cell, hosts.inside)
 
     def on(self, batch: Batch, inside: bool = False) -> Coefficients:
-        """The problem's data at the points of a batch."""
-        return Coefficients(self.problem, batch, self.reading(batch), inside)
+        """The problem's data at the points of a batch, as plain arrays."""
+        return Coefficients(self.problem, batch, self.reading(batch, inside), inside)
+
+    def sample(self, batch: Batch) -> SplineSample:
+        """The same as operands of bounded integrals."""
+        boxes = batch.boxes
+        formulas = partial(self.formulas, boxes, boxes.face)
+        return SplineSample(batch, self.on(batch), self.map(boxes), formulas)
+
+    def formulas(self, boxes: Boxes, face: int | None) -> tuple[Table, Hosts]:
+        """The formulas of the patch or of that side, and the cells that hold the boxes."""
+        table = self.table(boxes.patch, face)
+        return table, _hosts(
+            self.volume if face is None else self.boundary, table.pieces.owner, boxes
+        )
+
+    def map(self, boxes: Boxes) -> tuple[MapTable, Hosts]:
+        """The same for the patch's map."""
+        patch, face = key = boxes.patch, boxes.face
+        if key not in self._maps:
+            own = self.geometry.region()[patch] if face is None else self.geometry.side(patch, face)
+            self._maps[key] = own.owner, MapTable(self.problem.domain.patches[patch], own)
+        cells, table = self._maps[key]
+        return table, _hosts(self.geometry, cells, boxes)
 
     @cached_property
     def of_exact(self) -> Mesh:
@@ -68,36 +122,39 @@ class SplineDataMesh(DataMesh):
             return known if isinstance(known, tuple) else tuple(filter(None, [known]))
 
         scratch = copy(self)
-        while survey := scratch._survey(None, exact):
-            samples = np.abs(survey.sample[np.isfinite(survey.sample)])
-            due = survey.cell[survey.rough > 1e-7 * samples.max(initial=0.0)]
-            due = due[scratch._wide(None, due)]
+        while survey := scratch.survey(None, exact):
+            rough = survey.rough > 1e-7 * survey.typical
+            due = survey.cell[rough & scratch.divisible(None, survey)]
             crowded = len(scratch.volume) + len(due) * 2**mesh.dim > len(mesh) + EXACT_CELLS
             if crowded or not scratch._bisect(None, due):
                 break
         return scratch.volume
 
-    def region(self, sides: list[Side] | None) -> Region:
-        return self.volume.region() if sides is None else [self.boundary.side(*s) for s in sides]
+    def _evaluate(self, integrand: Integrand, pieces: Boxes, points: Counts) -> Array:
+        def work(batch: Batch) -> Array:
+            return as_array(integrand(self.sample(batch)), len(batch.boxes), batch.dim)
 
-    def bounding_boxes(self, boxes: Boxes) -> tuple[Array, Array]:
-        return self.problem.domain.patches[boxes.patch].bounding_boxes(boxes.lower, boxes.upper)
+        parts = walk(self.problem.domain, [pieces], [*map(gauss, points)], work)
+        return np.concatenate([fields for _, fields in parts], axis=-1)
 
-    def _measures(self, boxes: Boxes) -> Array:
-        return np.hstack([m for _, m in walk(self.problem.domain, [boxes], 2, _measure)])
+    def _cause(self, pieces: Boxes) -> str | None:
+        if self.problem.domain.degenerate[pieces.patch]:
+            return f"det J of patch {pieces.patch} nears zero"
+        return None
 
-    def _wide(self, sides: list[Side] | None, cells: Array) -> Array:
-        mesh = self.volume if sides is None else self.boundary
-        return mesh.widths[:, cells].max(axis=0) > self.finest / 2
+    def _measures(self, pieces: Boxes) -> Array:
+        return np.hstack([m for _, m in walk(self.problem.domain, [pieces], 2, _measure)])
+
+    def _widths(self, sides: list[Side] | None, cells: Array) -> Array:
+        widths = (self.volume if sides is None else self.boundary).widths[:, cells]
+        return widths.max(axis=0) * (widths.min(axis=0) > FINEST)
 
     def _bisect(self, sides: list[Side] | None, cells: Array) -> bool:
         mesh = self.volume if sides is None else self.boundary
         cells = np.unique(cells)
         if len(mesh) + len(cells) * (2**mesh.dim - 1) > MOST_CELLS:
             return False
-        # In 3D the data on an edge matter to every patch around it.
-        rings = int(sides is self.dirichlet_sides and mesh.dim == 3 and bool(mesh.grid.joints))
-        finer = mesh.split(mesh.cells[cells].with_neighbours(mesh.grid, rings))
+        finer = mesh.split(mesh.cells[cells])
         if sides is None:
             self.volume = finer
         else:
@@ -116,6 +173,18 @@ class SplineDataMesh(DataMesh):
             return np.isin(ancestor, ancestor[cores])
 
         return level, near
+
+
+def _hosts(mesh: Mesh, cells: Array, boxes: Boxes) -> Hosts:
+    """Where the boxes lie among those `cells` of the mesh."""
+    if len(cells) == 1:
+        found, row = np.full(len(boxes), cells[0]), np.zeros(len(boxes), np.int64)
+    else:
+        found, order = mesh.locate(boxes.patch, boxes.centre), np.argsort(cells, kind="stable")
+        row = order[np.searchsorted(cells, found, sorter=order)]
+    lower, upper = (corner.take(mesh.leaves[found], axis=1) for corner in (mesh.lower, mesh.upper))
+    inside = ((boxes.lower >= lower - OVERHANG) & (boxes.upper <= upper + OVERHANG)).all(axis=0)
+    return Hosts.of(row, boxes.width / (upper - lower), inside)
 
 
 def _measure(batch: Batch) -> Array:

@@ -20,6 +20,8 @@ from igaframe.formulas.graph import (
     total,
 )
 
+_STEEP = ("pow", "div", "log", "asin", "acos", "acosh", "atanh", "atan2")
+
 
 def _bell(a: Node) -> Node:
     return number(2) / PI**HALF * apply("exp", -(a**2))
@@ -72,9 +74,14 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
 
 
 class Derivatives:
-    """Differentiates in `dim` variables, and remembers what it has done."""
+    """Differentiates in `dim` variables, and remembers what it has done.
 
-    def __init__(self, dim: int) -> None:
+    `tangential` gradients are right only in their components along a face. In return they leave
+    out what is constant on the face, such as sqrt(y) on y = 0, whose slope across it is infinite.
+    """
+
+    def __init__(self, dim: int, tangential: bool = False) -> None:
+        self._tangential = tangential
         self._known: list[dict[Node, Node]] = [{} for _ in range(dim)]
 
     def partial(self, root: Node, axis: int) -> Node:
@@ -83,7 +90,9 @@ class Derivatives:
             if node.op == AXES[axis] or axis not in node.axes:
                 known[node] = ONE if axis in node.axes else ZERO
             else:
-                known[node] = _chain_rule(node, [known[a] for a in node.args])
+                slope = _chain_rule(node, [known[a] for a in node.args])
+                wrapped = self._tangential and node.op in _STEEP and slope is not ZERO
+                known[node] = apply("along", node, slope) if wrapped else slope
         return known[root]
 
     def gradient(self, root: Node) -> list[Node]:

@@ -1,40 +1,43 @@
-"""Enclose a formula over boxes: the rule for each operation. `intervals` explains the method."""
+"""Enclose formulas over pieces of a domain, and decide their switches once for all who evaluate.
 
-from collections.abc import Callable
-from functools import partial, reduce
+`intervals` explains the ranges. A switch is decided on a piece if its probes agree. On a face, an
+expression with opposite signs to either side vanishes within rounding of every point of that
+face, and is read as zero. The decisions form a `Reading`. An evaluation that is given it takes the
+same branches, wherever rounding puts its points.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.formulas import intervals
-from igaframe.formulas.evaluation import OPERATIONS, constant_values
-from igaframe.formulas.graph import AXES, Node, fold, ordered
+from igaframe.formulas import elementary, intervals, polynomials
+from igaframe.formulas.cover import EPS, Cover
+from igaframe.formulas.evaluation import Reading, constant_values
+from igaframe.formulas.graph import AXES, Node, ordered
 from igaframe.formulas.intervals import (
-    CLEARANCE,
-    EPS,
-    INNER,
-    OUTER,
+    BESIDE,
+    PROBES,
+    TINY,
+    WHOLE,
     Range,
-    carried,
-    compose,
-    restricted,
     select,
     settle,
     undefined_where,
 )
 
-_EDGE_ULPS = 16  # a switch this close to the edge of a box lies on it
-_LIBRARY_ULPS = 4.0  # the error allowed to NumPy's elementary functions
-_TAME_WIDTH = 6.0  # of the argument of exp, sin and cos
+COMPARISONS = ("less", "equal", "min", "max")
+DISCONTINUOUS = ("less", "equal", "floor", "if", "atan2")
 
 
 class Enclosure(NamedTuple):
     """Bounds on a function over n boxes, each of shape (n,).
 
     `low` and `high` hold almost everywhere; they are infinite where the function may be unbounded
-    or undefined. `rough` bounds its distance from a function that is analytic around the box and
-    has no feature that Gauss rules of 6 and 7 points could both miss.
+    or undefined. `rough` bounds its distance from a function that is analytic around the box.
     """
 
     low: Array
@@ -42,203 +45,311 @@ class Enclosure(NamedTuple):
     rough: Array
 
 
-def enclose(root: Node, lower: Array, upper: Array, scale: Array | float) -> Enclosure:
-    """The enclosure of a formula over the boxes with corners `lower` and `upper`, both (d, n)."""
-    constants = constant_values(ordered([root]))
-    sizes = np.maximum(np.maximum(np.abs(lower), np.abs(upper)), np.reshape(scale, (-1, 1)))
+class Split(NamedTuple):
+    """A function on n pieces as an analytic and a rough part, with the fields of a `Range`.
 
-    def rule(node: Node, args: list[Range]) -> Range:
-        if node.op in AXES:
-            axis = AXES.index(node.op)
-            return _coordinate(lower[axis], upper[axis], sizes[axis])
-        if not args:
-            return _constant(float(constants[node]), exact=node.value == float(constants[node]))
-        if node.op == "pow" and node.args[1] in constants and constants[node.args[1]] != 0:
-            return intervals.power(args[0], float(constants[node.args[1]]))
-        return _RULES[node.op](*args)
+    `low` and `high` are (n,) and hold on the whole piece.
+    """
 
+    low: Array
+    high: Array
+    radius: Array
+    rough: Array
+    noise: Array
+    continuous: Array
+
+    @property
+    def largest(self) -> Array:
+        return np.maximum(-self.low, self.high)
+
+    @property
+    def smallest(self) -> Array:
+        return np.maximum(np.maximum(self.low, -self.high), 0.0)
+
+
+def enclose(roots: Sequence[Node], cover: Cover) -> tuple[list[Split], Reading]:
+    """The formulas on the pieces, and the branches that they take there."""
     with np.errstate(all="ignore"):
-        result = fold(root, rule)
-    low = np.where(result.undefined, -np.inf, result.low[OUTER])
-    high = np.where(result.undefined, np.inf, result.high[OUTER])
-    return Enclosure(
-        *(np.broadcast_to(a, lower.shape[1:]).copy() for a in (low, high, result.rough))
+        encloser = _Encloser(_plan(tuple(roots)), cover)
+        return [_split(found, cover) for found in encloser.run(roots)], encloser.reading
+
+
+def vanishes_on(root: Node, faces: Cover) -> bool:
+    """Whether a formula is zero all over the faces, as sin(pi x) is on x = 1."""
+    with np.errstate(all="ignore"):
+        [found] = _Encloser(_plan((root,))._replace(delicate=True), faces).run([root])
+    return bool(found.zero.all())
+
+
+def is_delicate(roots: Sequence[Node]) -> bool:
+    """Whether the formulas have a switch or a singularity; if not, their `Reading` is empty."""
+    return _plan(tuple(roots)).delicate
+
+
+def _split(found: Range, cover: Cover) -> Split:
+    low = np.where(found.undefined, -np.inf, found.low[WHOLE])
+    high = np.where(found.undefined, np.inf, found.high[WHOLE])
+    rough = np.where(np.isfinite(high - low), found.rough, np.inf)
+    low, high, rough, noise, continuous = (
+        np.broadcast_to(a, cover.low.shape[1:])
+        for a in (low, high, rough, found.noise, found.continuous & (rough < np.inf))
     )
+    radius = np.broadcast_to(found.radius, cover.spread.shape[1:])
+    return Split(low, high, radius, rough, noise, continuous)
 
 
-def _coordinate(lower: Array, upper: Array, size: Array) -> Range:
-    margin, middle = _EDGE_ULPS * EPS * size, lower + (upper - lower) / 2
-    low = np.stack([lower, np.minimum(lower + margin, middle)])
-    high = np.stack([upper, np.maximum(upper - margin, middle)])
-    return Range(low, high, np.zeros_like(lower), (upper > lower).astype(float))
+class _Plan(NamedTuple):
+    """`polynomials` are those that a switch or a singularity depends on, with their degrees."""
+
+    nodes: list[Node]
+    constants: dict[Node, np.float64]
+    polynomials: dict[Node, int]
+    last_user: dict[Node, Node]
+    delicate: bool
 
 
-def _constant(value: float, exact: bool = True) -> Range:
-    low, high = (value, value) if exact else np.nextafter(value, [-np.inf, np.inf])
-    return Range(np.array([[low], [value]]), np.array([[high], [value]]), np.zeros(1), np.zeros(1))
+@lru_cache(maxsize=256)
+def _plan(roots: tuple[Node, ...]) -> _Plan:
+    nodes = ordered(roots)
+    levels = [level_of(node) for node in nodes if node.op in COMPARISONS]
+    below = ordered([*levels, *(a for node in nodes for a in _delicate_arguments(node))])
+    degrees = polynomials.degrees(below)
+    outermost = {a for node in below if node not in degrees for a in node.args}
+    outermost.update(levels, *map(_delicate_arguments, nodes))
+    wanted = {n: degrees[n] for n in below if n in outermost and n in degrees and len(n.axes) > 1}
+    last_user = {a: node for node in nodes for a in node.args if a not in roots}
+    return _Plan(nodes, constant_values(ordered([*roots, *levels])), wanted, last_user, bool(below))
 
 
-# Smooth functions
+def level_of(comparison: Node) -> Node:
+    """What a comparison tests against zero."""
+    return comparison.args[1] - comparison.args[0]
 
 
-def _monotone(op: str, a: Range, span: Array, slope: Array, ulps: float = _LIBRARY_ULPS) -> Range:
-    p, q = OPERATIONS[op](a.low), OPERATIONS[op](a.high)
-    return compose(a, np.minimum(p, q), np.maximum(p, q), span, slope, ulps)
+def _delicate_arguments(node: Node) -> tuple[Node, ...]:
+    """The arguments in which the operation has a switch or a singularity."""
+    if not node.axes:
+        return ()
+    if node.op == "pow":
+        p = node.args[1].value
+        return () if p is not None and p >= 0 and p.denominator == 1 else node.args[:1]
+    if node.op == "div":
+        return node.args[1:] if node.args[1].axes else ()
+    if node.op == "if":
+        return node.args[:1]
+    return node.args if node.op in ("abs", "floor", "atan2", *elementary.DOMAINS) else ()
 
 
-def _span(a: Range, distance: Array) -> Array:
-    """The width against what is tame at this distance from a real or complex singularity."""
-    return CLEARANCE * a.width / distance
+def _with_probes(low: Array, high: Array) -> tuple[Array, Array]:
+    """The rows, of which the first is widened to hold the others."""
+    return np.vstack([low.min(axis=0), low[PROBES]]), np.vstack([high.max(axis=0), high[PROBES]])
 
 
-def _exp(a: Range) -> Range:
-    return _monotone("exp", a, a.width / _TAME_WIDTH, np.exp(a.high[OUTER]))
+def _beside(on_face: Range, beside: Range) -> Range:
+    """One range on a face, and another beside it, where later switches look for a crossing."""
+    on = np.arange(len(on_face.low))[:, None] < BESIDE.start
+    low, high = np.where(on, on_face.low, beside.low), np.where(on, on_face.high, beside.high)
+    return replace(on_face, low=low, high=high)
 
 
-def _sinh(a: Range) -> Range:
-    return _monotone("sinh", a, a.width / _TAME_WIDTH, np.cosh(a.largest[OUTER]))
+class _Encloser:
+    def __init__(self, plan: _Plan, cover: Cover) -> None:
+        self.plan, self.cover, self.rows = plan, cover, 1 + len(cover.shifts)
+        self.reading: dict[Node, tuple[Array, Array]] = {}
+        self.exact_ranges = {}
+        if plan.polynomials and cover.net is not None:
+            self.exact_ranges = polynomials.ranges(plan.polynomials, plan.constants, cover)
 
+    def run(self, roots: Sequence[Node]) -> list[Range]:
+        known: dict[Node, Range] = {}
+        for node in self.plan.nodes:
+            known[node] = self._sharpened(node, self._rule(node, [known[a] for a in node.args]))
+            for a in node.args:
+                if self.plan.last_user.get(a) is node:
+                    known.pop(a, None)
+        return [known[root] for root in roots]
 
-def _cosh(a: Range) -> Range:
-    low, high, slope = np.cosh(a.smallest), np.cosh(a.largest), np.sinh(a.largest[OUTER])
-    return compose(a, low, high, a.width / _TAME_WIDTH, slope, _LIBRARY_ULPS)
+    def _hold(self, node: Node, where: Array, low: Array | float, high: Array | float) -> None:
+        """Record that evaluation must keep a node within these bounds on those pieces."""
+        if node.axes and where.any():
+            free = np.full(self.cover.low.shape[1], np.inf)
+            before = self.reading.get(node, (-free, free))
+            low, high = np.where(where, low, -np.inf), np.where(where, high, np.inf)
+            self.reading[node] = np.maximum(before[0], low), np.minimum(before[1], high)
 
+    def _sharpened(self, node: Node, a: Range) -> Range:
+        """The range on the exact shape of the pieces, and zero on faces where the node vanishes."""
+        if node in self.exact_ranges:
+            low, high, rounding = self.exact_ranges[node]
+            width = high[WHOLE] - low[WHOLE]
+            # The analytic part must keep its values in the range too.
+            low, high = _with_probes(low - a.rough, high + a.rough)
+            a = replace(a, low=np.fmax(a.low, low), high=np.fmin(a.high, high))
+            level = replace(self._constant(0.0, width), low=a.low, high=a.high)
+            a = select(width <= 8 * rounding[WHOLE], level, a)
+        if self.cover.normal is None or not node.axes or not self.plan.delicate:
+            return a
+        crosses = ((a.low[BESIDE] > 0) & (a.high[BESIDE][::-1] < 0)).any(axis=0)
+        # A part that was read as zero still crosses beside the face, but no longer counts.
+        crosses &= a.continuous & (a.smallest[WHOLE] == 0)
+        if not crosses.any():
+            return a
+        self._hold(node, crosses, 0.0, 0.0)
+        return select(crosses, _beside(self._constant(0.0, 0.0), a), a)
 
-def _log(a: Range) -> Range:
-    a = intervals.off_zero(restricted(a, 0.0, np.inf))
-    return _monotone("log", a, _span(a, a.smallest[OUTER]), 1 / a.smallest[OUTER])
+    def _constant(self, low: Array | float, high: Array | float) -> Range:
+        return intervals.constant(low, high, self.rows)
 
+    def _rule(self, node: Node, args: list[Range]) -> Range:
+        if node.op in AXES:
+            return self._coordinate(node)
+        if not args:
+            value = float(self.plan.constants[node])
+            exact = node.value == value
+            return self._constant(
+                *([value] * 2 if exact else np.nextafter(value, [-np.inf, np.inf]))
+            )
+        if node.op in elementary.RULES:
+            return self._elementary(node.op, node.args[0], args[0])
+        return getattr(self, f"_{node.op}")(node, *args)
 
-def _wave(op: str, crest: float, a: Range) -> Range:
-    """sin or cos, which has a maximum at `crest` turns."""
-    first, last = a.low / (2 * np.pi) - crest, a.high / (2 * np.pi) - crest
-    first, last = first - 4 * EPS * (1 + np.abs(first)), last + 4 * EPS * (1 + np.abs(last))
-    p, q = OPERATIONS[op](a.low), OPERATIONS[op](a.high)
-    low = np.where(np.ceil(first - 0.5) <= last - 0.5, -1.0, np.minimum(p, q))
-    high = np.where(np.ceil(first) <= last, 1.0, np.maximum(p, q))
-    result = compose(a, low, high, a.width / _TAME_WIDTH, np.ones(1), _LIBRARY_ULPS)
-    low, high = np.maximum(result.low, -1), np.minimum(result.high, 1)
-    return settle(low, high, result.rough, result.degree, True, 0)
+    def _coordinate(self, node: Node) -> Range:
+        cover, axis = self.cover, AXES.index(node.op)
+        low, high, middle = cover.low[axis], cover.high[axis], cover.centre[axis]
+        shifts = [np.broadcast_to(shift, cover.low.shape)[axis] for shift in cover.shifts]
+        inner = np.minimum(low + cover.inset[axis], middle)
+        lows = np.array([low, *(inner + shift for shift in shifts)])
+        inner = np.maximum(high - cover.inset[axis], middle)
+        highs = np.array([high, *(inner + shift for shift in shifts)])
+        varies = high - low > (0 if cover.normal is None else cover.margin[axis] / 2)
+        if cover.normal is not None and self.plan.delicate:
+            self._hold(node, ~varies, low, high)
+            lows, highs = _with_probes(lows, highs)
+        noise = np.where(varies, 2 * EPS * np.maximum(-low, high), high - low)
+        radius = np.where(varies, cover.spread[axis], 0.0)
+        return Range(lows, highs, radius, np.zeros(1), noise, varies, np.ones(1, bool))
 
+    # Arithmetic
 
-def _singular_at_i(op: str, order: int, a: Range) -> Range:
-    """atan or asinh, whose slope is the distance to i to the power -order."""
-    distance = np.hypot(a.smallest[OUTER], 1)
-    return _monotone(op, a, _span(a, distance), distance**-order)
+    def _add(self, node: Node, a: Range, b: Range) -> Range:
+        return intervals.add(a, b)
 
+    def _mul(self, node: Node, a: Range, b: Range) -> Range:
+        return intervals.negated(b) if node.args[0].value == -1 else intervals.multiply(a, b)
 
-def _singular_at_one(op: str, order: float, a: Range) -> Range:
-    """asin, acos, atanh or acosh, whose slope is at most the distance to ±1 to the power -order."""
-    a = restricted(a, 1.0, np.inf) if op == "acosh" else restricted(a, -1.0, 1.0)
-    distance = a.low[OUTER] - 1 if op == "acosh" else 1 - a.largest[OUTER]
-    return _monotone(op, a, _span(a, distance), distance**-order)
+    def _div(self, node: Node, a: Range, b: Range) -> Range:
+        return intervals.multiply(a, intervals.power(b, -1.0))
 
+    def _pow(self, node: Node, a: Range, b: Range) -> Range:
+        p = float(self.plan.constants.get(node.args[1], 0.0))
+        if not p or b.noise[0] > 16 * EPS * abs(p):
+            logarithm = self._elementary("log", node.args[0], a)
+            return elementary.RULES["exp"](intervals.multiply(b, logarithm))
+        if p != round(p):
+            a = self._restricted(node.args[0], a, 0.0, np.inf)
+        return intervals.power(a, p)
 
-def _tanh(a: Range) -> Range:
-    nearest = a.smallest[OUTER]
-    span = np.where(nearest > 20, 0.0, 2 * a.width / _TAME_WIDTH)  # beyond 20 it rounds to ±1
-    return _monotone("tanh", a, span, np.cosh(nearest) ** -2.0)
+    def _elementary(self, op: str, argument: Node, a: Range) -> Range:
+        if op in elementary.DOMAINS:
+            a = self._restricted(argument, a, *elementary.DOMAINS[op])
+        return elementary.RULES[op](a)
 
+    def _restricted(self, node: Node, a: Range, least: float, most: float) -> Range:
+        """The argument of a function on [least, most], which it may leave by rounding only."""
+        inside = a.at_least(least) & a.at_most(most)
+        if self.cover.normal is not None:  # or it is at an end all over a face
+            inside |= ~a.varies & ((a.low >= least) & (a.high <= most)).any(axis=0)
+        near = (a.low[WHOLE] - a.noise <= least) | (a.high[WHOLE] + a.noise >= most)
+        self._hold(node, inside & near, least, most)
+        clipped = replace(a, low=np.clip(a.low, least, most), high=np.clip(a.high, least, most))
+        return undefined_where(~inside, clipped)
 
-def _error_function(op: str, a: Range) -> Range:
-    saturated = a.smallest[OUTER] > 6 if op == "erf" else a.high[OUTER] < -6
-    span = np.where(saturated, 0.0, 2 * a.width * np.maximum(a.largest[OUTER], 1) / _TAME_WIDTH)
-    slope = 1.13 * np.exp(-(a.smallest[OUTER] ** 2))
-    return _monotone(op, a, span, slope, ulps=16 if op == "erf" else 512)
+    def _along(self, node: Node, a: Range, slope: Range) -> Range:
+        """The `slope` of `a`, for use along a face: zero where `a` is constant, whatever it is."""
+        level = ~a.varies & ~a.undefined & np.ones(self.cover.low.shape[1], bool)
+        self._hold(node, level, 0.0, 0.0)
+        return select(level, self._constant(0.0, 0.0), slope)
 
+    # Switches
 
-def _variable_power(a: Range, b: Range) -> Range:
-    return _exp(intervals.multiply(b, _log(a)))
+    def _level(self, node: Node, a: Range, b: Range) -> Range:
+        """b - a."""
+        if node.args[0] is node.args[1]:
+            return undefined_where(a.undefined, self._constant(0.0, 0.0))
+        return self._sharpened(level_of(node), intervals.add(b, intervals.negated(a)))
 
+    def _step(self, node: Node, low: Array, high: Array, argument: Range) -> Range:
+        """A piecewise constant with values (n,) from `low` to `high`."""
+        low, high = (np.where(argument.undefined, np.nan, end) for end in (low, high))
+        decided = low == high
+        self._hold(node, decided, low, high)
+        found = self._constant(low, high)
+        rough = np.where(np.isfinite(high - low), high / 2 - low / 2, np.inf)
+        return replace(found, rough=rough, noise=np.zeros(1), varies=~decided, continuous=decided)
 
-# Switches
+    def _less(self, node: Node, a: Range, b: Range) -> Range:
+        level = self._level(node, a, b)
+        never = level.at_most(0)
+        return self._step(node, level.at_least(0, strictly=True) & ~never, ~never, level)
 
+    def _equal(self, node: Node, a: Range, b: Range) -> Range:
+        level = self._level(node, a, b)
+        never = (level.at_least(0, strictly=True) | level.at_most(0, strictly=True)) & ~level.zero
+        return self._step(node, level.zero, ~never, level)
 
-def _jump(low: Array, high: Array, *args: Range) -> Range:
-    """A function that takes values (n,) between low and high and is tame only if they agree."""
-    undefined = reduce(np.logical_or, [a.undefined for a in args])
-    low, high = (np.where(undefined, np.nan, np.stack([v, v])) for v in (low, high))
-    return settle(low, high, np.zeros(1), np.zeros(1), low[OUTER] == high[OUTER], 0)
+    def _floor(self, node: Node, a: Range) -> Range:
+        low = np.fmax(np.floor(a.low[WHOLE]), np.floor(a.low[PROBES].min(axis=0)))
+        high = np.fmin(np.floor(a.high[WHOLE]), np.floor(a.high[PROBES].max(axis=0)))
+        if self.cover.normal is not None:  # a step between the probes beside it lies on the face
+            first, last = np.floor(a.low[BESIDE]), np.floor(a.high[BESIDE])
+            on_face = (first == last).all(axis=0) & (np.abs(first[0] - first[1]) == 1)
+            low, high = (np.where(on_face, first.max(axis=0), end) for end in (low, high))
+        return self._step(node, np.minimum(low, high), np.maximum(low, high), a)
 
+    def _abs(self, node: Node, a: Range) -> Range:
+        one_sided = a.at_least(0) | a.at_most(0)
+        return settle(a.smallest, a.largest, a.radius, [(a, 1.0)], 0, analytic=one_sided)
 
-def _less(a: Range, b: Range) -> Range:
-    return _jump(a.high[INNER] < b.low[INNER], ~(a.low[INNER] >= b.high[INNER]), a, b)
+    def _min(self, node: Node, a: Range, b: Range) -> Range:
+        level, extreme = self._level(node, a, b), np.minimum if node.op == "min" else np.maximum
+        low, high = extreme(a.low, b.low), extreme(a.high, b.high)
+        either = settle(low, high, np.zeros((1, 1, 1)), [(a, 1.0), (b, 1.0)], 0, analytic=False)
+        lower, upper = (a, b) if node.op == "min" else (b, a)
+        return select(level.at_least(0), lower, select(level.at_most(0), upper, either))
 
+    _max = _min
 
-def _equal(a: Range, b: Range) -> Range:
-    always = (a.low[INNER] == b.high[INNER]) & (a.high[INNER] == b.low[INNER])
-    never = (a.high[INNER] < b.low[INNER]) | (b.high[INNER] < a.low[INNER])
-    return _jump(always, ~never, a, b)
+    def _if(self, node: Node, condition: Range, a: Range, b: Range) -> Range:
+        false = condition.zero
+        true = (condition.at_least(0, strictly=True) | condition.at_most(0, strictly=True)) & ~false
+        if node.args[0].op not in ("less", "equal"):  # a number that rounds to zero is still true
+            positive = condition.at_least(0, strictly=True)
+            self._hold(node.args[0], true & positive, TINY, np.inf)
+            self._hold(node.args[0], true & ~positive, -np.inf, -TINY)
+        either = undefined_where(condition.undefined, a)
+        low, high = np.minimum(either.low, b.low), np.maximum(either.high, b.high)
+        slopes: list[tuple[Range, Array | float]] = [(a, 1.0), (b, 1.0)]
+        either = settle(low, high, np.zeros((1, 1, 1)), slopes, 0, analytic=False, continuous=False)
+        return select(true, a, select(false, b, replace(either, varies=np.ones(1, bool))))
 
-
-def _floor(a: Range) -> Range:
-    return _jump(np.floor(a.low[INNER]), np.floor(a.high[INNER]), a)
-
-
-def _untame(low: Array, high: Array) -> Range:
-    return settle(low, high, np.zeros(1), np.zeros(1), False, 0)
-
-
-def _abs(a: Range) -> Range:
-    one_sided = (a.low[INNER] >= 0) | (a.high[INNER] <= 0)
-    return settle(a.smallest, a.largest, a.rough, a.degree, one_sided, 0)
-
-
-def _extreme(op: str, a: Range, b: Range) -> Range:
-    low, high = OPERATIONS[op](a.low, b.low), OPERATIONS[op](a.high, b.high)
-    below, above = a.high[INNER] <= b.low[INNER], b.high[INNER] <= a.low[INNER]
-    winner = select(below if op == "min" else above, a, b)
-    return settle(low, high, winner.rough, winner.degree, below | above, 0)
-
-
-def _choose(condition: Range, a: Range, b: Range) -> Range:
-    true, false = condition.smallest[INNER] > 0, condition.largest[INNER] == 0
-    either = undefined_where(condition.undefined, a)
-    either = _untame(np.minimum(either.low, b.low), np.maximum(either.high, b.high))
-    return select(true, a, select(false, b, either))
-
-
-def _atan2(y: Range, x: Range) -> Range:
-    y, x = intervals.signed(y), intervals.signed(x)
-    corners = [np.arctan2(p, q) for p in (y.low, y.high) for q in (x.low, x.high)]
-    cut = (y.low[INNER] < 0) & (y.high[INNER] >= 0) & (x.low[INNER] < 0)
-    cut = cut & ~(y.undefined | x.undefined)
-    low = np.where(cut, -np.pi, reduce(np.minimum, corners))
-    high = np.where(cut, np.pi, reduce(np.maximum, corners))
-    distance = np.hypot(y.smallest[OUTER], x.smallest[OUTER])
-    span = np.maximum(_span(y, distance), _span(x, distance))
-    span = np.where(low[OUTER] == high[OUTER], 0.0, np.where(cut, np.inf, span))
-    rough = carried(y, 1 / distance) + carried(x, 1 / distance)
-    degree = np.maximum(y.degree, x.degree) * (1 + 3 * span)
-    return settle(low, high, rough, degree, span <= 1, _LIBRARY_ULPS)
-
-
-_RULES: dict[str, Callable[..., Range]] = {
-    "add": intervals.add,
-    "mul": intervals.multiply,
-    "div": intervals.divide,
-    "pow": _variable_power,
-    "exp": _exp,
-    "log": _log,
-    "sin": partial(_wave, "sin", 0.25),
-    "cos": partial(_wave, "cos", 0.0),
-    "asin": partial(_singular_at_one, "asin", 0.5),
-    "acos": partial(_singular_at_one, "acos", 0.5),
-    "atan": partial(_singular_at_i, "atan", 2),
-    "sinh": _sinh,
-    "cosh": _cosh,
-    "tanh": _tanh,
-    "asinh": partial(_singular_at_i, "asinh", 1),
-    "acosh": partial(_singular_at_one, "acosh", 0.5),
-    "atanh": partial(_singular_at_one, "atanh", 1.0),
-    "erf": partial(_error_function, "erf"),
-    "erfc": partial(_error_function, "erfc"),
-    "abs": _abs,
-    "floor": _floor,
-    "atan2": _atan2,
-    "min": partial(_extreme, "min"),
-    "max": partial(_extreme, "max"),
-    "less": _less,
-    "equal": _equal,
-    "if": _choose,
-}
+    def _atan2(self, node: Node, y: Range, x: Range) -> Range:
+        left = ~x.at_least(0, strictly=True)
+        y = select(y.zero & left, self._constant(0.0, 0.0), y)  # on the cut the angle is pi
+        above, below = y.at_least(0), y.at_most(0, strictly=True) & ~y.zero
+        self._hold(node.args[0], left & above, 0.0, np.inf)
+        self._hold(node.args[0], left & below, -np.inf, -TINY)
+        cut = ~(above | below | x.at_least(0)) & ~(y.undefined | x.undefined)
+        y, x = intervals.signed(y), intervals.signed(x)
+        corners = [np.arctan2(p, q) for p in (y.low, y.high) for q in (x.low, x.high)]
+        low = np.where(cut, -np.pi, reduce(np.minimum, corners))
+        high = np.where(cut, np.pi, reduce(np.maximum, corners))
+        # It is (log(x + i y) - log(x - i y)) / 2i, and either argument moves by at most the sum.
+        distance, moved = np.hypot(y.smallest[WHOLE], x.smallest[WHOLE]), y.radius + x.radius
+        radius = np.where(moved > 0, elementary.logarithmic(moved, distance), 0.0)
+        slopes: list[tuple[Range, Array | float]] = [(y, 1 / distance), (x, 1 / distance)]
+        found = settle(low, high, radius, slopes, elementary.ULPS, ~cut, ~cut & (distance > 0))
+        on_ray = (low[WHOLE] == high[WHOLE]) & ~found.undefined
+        self._hold(node, on_ray, low[WHOLE], high[WHOLE])
+        return select(
+            on_ray, _beside(self._constant(found.low[WHOLE], found.high[WHOLE]), found), found
+        )

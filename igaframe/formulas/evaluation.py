@@ -70,6 +70,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "less": partial(_compare, np.less),
     "equal": partial(_compare, np.equal),
     "if": _choose,
+    "along": lambda _, slope: slope,
 }
 
 
@@ -96,6 +97,12 @@ def constant_values(nodes: Sequence[Node]) -> dict[Node, np.float64]:
     return values
 
 
+def _held(values: Array, bounds: tuple[Array, Array] | None) -> Array:
+    if bounds is None:
+        return values
+    return np.where(bounds[0] == bounds[1], bounds[0], np.clip(values, *bounds))
+
+
 class Program:
     """Several formulas as one list of array operations, each shared part computed once."""
 
@@ -115,12 +122,16 @@ class Program:
         return Program, (self._roots,)
 
     def __call__(self, x: Array, reading: Reading | None = None) -> Array:
-        """The values (formulas, ...) at the points x (d, ...), in a new array."""
+        """The values (formulas, ...) at the points x (d, ...), in a new array.
+
+        The arrays of a `reading` must broadcast against one coordinate.
+        """
         values: dict[Node, Any] = dict(self._constants)
-        values.update((node, x[axis]) for node, axis in self._inputs)
+        reading = reading or {}
         with np.errstate(all="ignore"):
+            values.update((n, _held(x[axis], reading.get(n))) for n, axis in self._inputs)
             for node, operation, spent in self._steps:
-                values[node] = operation(*[values[a] for a in node.args])
+                values[node] = _held(operation(*[values[a] for a in node.args]), reading.get(node))
                 for a in spent:  # freed at once, the same few buffers stay in cache
                     del values[a]
         result = np.empty((len(self._roots), *x.shape[1:]))

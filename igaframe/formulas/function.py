@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.formulas.calculus import Derivatives
-from igaframe.formulas.enclosure import Enclosure, enclose
+from igaframe.formulas.cover import Cover
+from igaframe.formulas.enclosure import Enclosure, Split, enclose
 from igaframe.formulas.evaluation import Program, Reading
 from igaframe.formulas.grammar import parse
 from igaframe.formulas.graph import AXES, Node, number
@@ -91,10 +92,24 @@ class Function:
         A switch within a few ulps of a box's edge counts as lying on it. If the corners were
         computed from larger numbers, give the size of those as `scale`, one or (d,).
         """
+        found = self.split(
+            Cover.of_boxes(np.asarray(lower, float), np.asarray(upper, float), scale)
+        )
+        return Enclosure(found.low.copy(), found.high.copy(), found.rough.copy())
+
+    def split(self, cover: Cover) -> Split:
+        """The formula on pieces of a domain, as an analytic and a rough part."""
         if self.graph is None:
             raise InputError(f"The {self.name} is a callable; only a formula can be enclosed.")
-        self._check_dimension(len(lower))
-        return enclose(self.graph, np.asarray(lower, float), np.asarray(upper, float), scale)
+        self._check_dimension(len(cover.low))
+        return enclose([self.graph], cover)[0][0]
+
+    @cached_property
+    def tangential_partials(self) -> "tuple[Function, ...]":
+        """A gradient in x, y and z whose components along a face are right; see `Derivatives`."""
+        if self.graph is None:
+            return tuple(Function(partial(self._difference, axis=k)) for k in range(len(AXES)))
+        return tuple(map(Function, Derivatives(len(AXES), tangential=True).gradient(self.graph)))
 
     @cached_property
     def partials(self) -> "tuple[Function, ...]":

@@ -1,14 +1,14 @@
-"""Interval arithmetic that also measures what quadrature could miss.
+"""Interval arithmetic that also splits a function into an analytic and a rough part.
 
-Beside its range, each subexpression f carries a distance `rough` from a tame function f~ with
-values in the same range, and the `degree` of f~: roughly that of a polynomial that varies as
-quickly on the box. An operation is tame if its argument's range is short against the operation's
-own scale and the degree stays moderate. Otherwise f~ is the midpoint of the range. This is decided
-for every node, so a spike is seen however large the background that is added to it later.
+On each piece, a subexpression is f = f~ + e with |e| <= `rough`. The part f~ has real values in
+the range of f, and is analytic in complex neighbourhoods of the piece, where it stays within
+`radius` of such a value. That is what bounds the error of a Gauss rule. Where a switch or a
+singularity is in the way, or the radius is too large to be of use, f~ is the middle of the range.
+Either choice is valid, and it is made node by node, so a spike shows on any background.
 
-Ranges have two rows. OUTER is rounded outwards and holds on the whole box. INNER belongs to the box
-shrunk by a few ulps, in the arithmetic of point evaluation, and serves only to decide switches: one
-that lies on the edge of the box, to rounding, is not inside it. NaN means possibly undefined.
+Ranges have several rows, all rounded outwards. Row WHOLE holds on the whole piece. The PROBES
+decide switches: they hold on the piece without a rim as thin as rounding, so a switch on its edge
+is not inside it. A face has two further probes, BESIDE it. NaN means possibly undefined.
 """
 
 from dataclasses import dataclass, replace
@@ -17,102 +17,124 @@ from functools import reduce
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.formulas.cover import EPS
 
-OUTER, INNER = 0, 1
-EPS = float(np.finfo(float).eps)
-MAX_DEGREE = 12.0  # such a polynomial cannot vanish at all points of the 6- and 7-point rules
-CLEARANCE = 0.5  # a tame range keeps this share of its width away from a singularity
-
-_ONLY_OUTER = np.array([[1.0], [0.0]])
+WHOLE, PROBES, BESIDE = 0, slice(1, None), slice(2, None)
+TINY = float(np.finfo(float).tiny)
+GROWTH = 16.0  # the largest useful radius on the first neighbourhood, in half widths of the range
 
 
 @dataclass(frozen=True)
 class Range:
-    """What is known of a subexpression on n boxes. For constants n may be 1."""
+    """What is known of a subexpression on n pieces. Any axis may have length one."""
 
-    low: Array  # (2, n)
-    high: Array  # (2, n)
+    low: Array  # (rows, n)
+    high: Array  # (rows, n)
+    radius: Array  # (radii, parameters, n)
     rough: Array  # (n,)
-    degree: Array  # (n,)
-
-    @property
-    def width(self) -> Array:
-        return self.high[OUTER] - self.low[OUTER]
+    noise: Array  # (n,): how far rounding may move a computed value
+    varies: Array  # (n,): false if it is constant but for rounding
+    continuous: Array  # (n,): true if that follows from the operations
 
     @property
     def largest(self) -> Array:
-        """The largest absolute value, (2, n)."""
+        """The largest absolute value, (rows, n)."""
         return np.maximum(np.abs(self.low), np.abs(self.high))
 
     @property
     def smallest(self) -> Array:
-        """The smallest absolute value, (2, n)."""
+        """The smallest absolute value, (rows, n)."""
         return np.maximum(np.maximum(self.low, -self.high), 0.0) + 0.0
 
     @property
-    def variation(self) -> Array:
-        """The width relative to the values, at most 1."""
-        return np.fmin(self.width / self.largest[OUTER], 1.0)
-
-    @property
-    def constant(self) -> Array:
-        return (self.degree == 0) & (self.rough == 0)
-
-    @property
     def undefined(self) -> Array:
-        return np.isnan(self.low[OUTER])
+        return np.isnan(self.low[WHOLE])
+
+    @property
+    def zero(self) -> Array:
+        return (self.low[WHOLE] == 0) & (self.high[WHOLE] == 0)
+
+    def at_least(self, level: float, strictly: bool = False) -> Array:
+        """Whether that holds on the whole piece, or on all of it but the rim."""
+        return _everywhere(self.low > level if strictly else self.low >= level) & ~self.undefined
+
+    def at_most(self, level: float, strictly: bool = False) -> Array:
+        return _everywhere(self.high < level if strictly else self.high <= level) & ~self.undefined
+
+
+def _everywhere(holds: Array) -> Array:
+    return holds[WHOLE] | holds[PROBES].all(axis=0)
+
+
+def constant(low: Array | float, high: Array | float, rows: int) -> Range:
+    """A number between two bounds, each one value or (n,)."""
+    low, high = (np.tile(np.asarray(end, float), (rows, 1)) for end in (low, high))
+    no, noise = np.zeros(1, bool), high[WHOLE] - low[WHOLE]
+    return Range(low, high, np.zeros((1, 1, 1)), np.zeros(1), noise, no, ~no)
 
 
 def settle(
-    low: Array, high: Array, rough: Array, degree: Array, tame: Array | bool, ulps: Array | float
+    low: Array,
+    high: Array,
+    radius: Array,
+    slopes: list[tuple[Range, Array | float]],
+    ulps: Array | float,
+    analytic: Array | bool = True,
+    continuous: Array | bool = True,
 ) -> Range:
-    """Round a result outwards, and take its midpoint for f~ where it is not tame or no closer."""
+    """The result of an operation whose arguments act on it with at most those `slopes`."""
     if np.any(ulps):
-        pad = ulps * EPS * _ONLY_OUTER
+        pad = ulps * EPS
         low, high = low * (1 - np.copysign(pad, low)), high * (1 + np.copysign(pad, high))
-    half = high[OUTER] / 2 - low[OUTER] / 2
+    half = high[WHOLE] / 2 - low[WHOLE] / 2
     undefined = np.isnan(half)  # also where all values overflow
     if undefined.any():
         low, high = np.where(undefined, np.nan, low), np.where(undefined, np.nan, high)
-    kept = tame & (degree <= MAX_DEGREE) & (rough <= half) & (half < np.inf)
-    rough = np.where(kept, rough, np.where(undefined, np.inf, half))
-    return Range(low, high, rough, np.where(kept, degree, 0.0))
+        half = np.where(undefined, np.inf, half)
+    rough = sum(scaled(a.rough, slope) for a, slope in slopes)
+    noise = sum(scaled(a.noise, slope) for a, slope in slopes)
+    size = np.maximum(-low[WHOLE], high[WHOLE])
+    noise = noise + np.minimum(ulps, 4) * EPS * size
+    finite = half < np.inf
+    kept = analytic & finite & (radius[0].max(axis=0) <= GROWTH * half) & (rough <= half)
+    saturated = ~kept & finite & (half <= 8 * EPS * size)  # what is left is rounding
+    return Range(
+        low,
+        high,
+        np.where(kept, np.where(radius == radius, radius, np.inf), 0.0),
+        np.where(kept, rough, np.where(saturated, 0.0, half)),
+        np.where(finite, np.fmin(np.where(saturated, np.inf, noise), 2 * half), 0.0),
+        reduce(np.logical_or, [a.varies for a, _ in slopes]),
+        reduce(np.logical_and, [a.continuous for a, _ in slopes], continuous & finite),
+    )
 
 
-def compose(
-    a: Range, low: Array, high: Array, span: Array, slope: Array, ulps: Array | float
-) -> Range:
-    """g(a) with the given range and Lipschitz bound; it is tame if `span` is at most 1."""
-    span = np.where(a.constant, 0.0, span)
-    return settle(low, high, carried(a, slope), a.degree * (1 + 3 * span), span <= 1, ulps)
+def scaled(size: Array, factor: Array | float) -> Array:
+    """Their product, which is zero with `size` even if the factor is not finite."""
+    return np.where(size > 0, size * factor, 0.0)
 
 
-def carried(a: Range, slope: Array) -> Array:
-    """The roughness that an argument passes on through a function of this slope."""
-    return np.where(a.rough > 0, a.rough * slope, 0.0)
+def compose(a: Range, low: Array, high: Array, radius: Array, slope: Array, ulps: float) -> Range:
+    """g(a), given its range, its radius, and a bound on |g'| over the range of `a`."""
+    return settle(low, high, np.where(a.radius > 0, radius, 0.0), [(a, slope)], ulps)
 
 
 def select(mask: Array, a: Range, b: Range) -> Range:
-    fields = zip(vars(a).values(), vars(b).values())
-    return Range(*(np.where(mask, p, q) for p, q in fields))
+    if mask.all() or not mask.any():
+        return a if mask.all() else b
+    return Range(*(np.where(mask, p, q) for p, q in zip(vars(a).values(), vars(b).values())))
 
 
 def undefined_where(mask: Array, a: Range) -> Range:
     if not mask.any():
         return a
-    return replace(a, low=np.where(mask, np.nan, a.low), high=np.where(mask, np.nan, a.high))
-
-
-def restricted(a: Range, least: float, most: float) -> Range:
-    """The argument of a function defined on [least, most], which it may leave by rounding only."""
-    inside = (a.low[INNER] >= least) & (a.high[INNER] <= most)
-    clipped = replace(a, low=np.clip(a.low, least, most), high=np.clip(a.high, least, most))
-    return undefined_where(~inside, clipped)
+    low, high = np.where(mask, np.nan, a.low), np.where(mask, np.nan, a.high)
+    return replace(a, low=low, high=high, rough=np.where(mask, np.inf, a.rough))
 
 
 def signed(a: Range) -> Range:
     """The range without what crosses zero by rounding only. A zero end has the sign of the rest."""
-    positive, negative = a.low[INNER] >= 0, a.high[INNER] < 0
+    positive, negative = a.at_least(0), a.at_most(0, strictly=True)
     low, high = a.low + 0.0, a.high + 0.0
     return replace(
         a,
@@ -123,48 +145,37 @@ def signed(a: Range) -> Range:
 
 def off_zero(a: Range) -> Range:
     """The argument of a function with a pole at zero: undefined if it may rest there."""
-    touches = a.smallest[INNER] == 0
-    rests = (a.rough > 0) | (a.largest[INNER] == 0)
-    return undefined_where(touches & rests, signed(a))
+    touches = ~(a.at_least(0, strictly=True) | a.at_most(0, strictly=True))
+    return undefined_where(a.zero | touches & ((a.rough > 0) | ~a.varies), signed(a))
 
 
 def add(a: Range, b: Range) -> Range:
-    degree = np.maximum(a.degree, b.degree)
-    return settle(a.low + b.low, a.high + b.high, a.rough + b.rough, degree, True, 1)
+    return settle(a.low + b.low, a.high + b.high, a.radius + b.radius, [(a, 1.0), (b, 1.0)], 1)
+
+
+def negated(a: Range) -> Range:
+    return replace(a, low=-a.high, high=-a.low)
 
 
 def multiply(a: Range, b: Range) -> Range:
     corners = [p * q for p in (a.low, a.high) for q in (b.low, b.high)]
-    return _product(a, b, corners)
-
-
-def divide(a: Range, b: Range) -> Range:
-    b = off_zero(b)
-    inverse = power(b, -1.0)
-    pole = (b.smallest == 0) | np.isinf(b.largest)
-    # Away from the pole divide in earnest, so that the ends round as point evaluation does.
-    ends = [(b.low, inverse.high), (b.high, inverse.low)]
-    corners = [np.where(pole, p * r, p / q) for p in (a.low, a.high) for q, r in ends]
-    return _product(a, inverse, corners)
-
-
-def _product(a: Range, b: Range, corners: list[Array]) -> Range:
     low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
     if np.isnan(low).any():  # 0 * inf, where inf only says that there is no bound
         undefined = a.undefined | b.undefined
         corners = [np.where(np.isnan(c) & ~undefined, 0.0, c) for c in corners]
         low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
-    rough = carried(a, b.largest[OUTER]) + carried(b, a.largest[OUTER])
-    # Degrees add up, but only as far as both factors really vary.
-    gain = np.minimum(a.degree * a.variation, b.degree * b.variation)
-    return settle(low, high, rough, np.maximum(a.degree, b.degree) + gain, True, 1)
+    size_a, size_b = a.largest, b.largest
+    if (lost := (low == 0) & (high == 0) & (size_a > 0) & (size_b > 0)).any():  # underflow
+        low = np.where(lost & ((a.low < 0) | (b.low < 0)), -TINY, low)
+        high = np.where(lost, TINY, high)
+    # |(a + s) (b + t) - a b| <= |s| (|b| + |t|) + |a| |t|
+    radius = scaled(a.radius, size_b[WHOLE] + b.radius) + scaled(b.radius, size_a[WHOLE])
+    return settle(low, high, radius, [(a, size_b[WHOLE]), (b, size_a[WHOLE])], 1)
 
 
 def power(a: Range, p: float) -> Range:
-    """a^p for a constant exponent."""
+    """a^p for a constant exponent; `a` is not negative unless that is whole."""
     whole = p == round(p)
-    if not whole:
-        a = restricted(a, 0.0, np.inf)
     if p < 0:
         a = off_zero(a)
     odd = whole and p % 2 == 1
@@ -173,11 +184,18 @@ def power(a: Range, p: float) -> Range:
     if odd and p < 0:
         pole = np.signbit(a.low) & ~np.signbit(a.high) & ~a.undefined
         low, high = np.where(pole, -np.inf, low), np.where(pole, np.inf, high)
-    slope = abs(p) * (a.largest if p >= 1 else a.smallest)[OUTER] ** (p - 1)
-    degree = a.degree * (1 + abs(p - 1) * a.variation)
-    tame = (whole and p > 0) | a.constant | (a.smallest[OUTER] >= CLEARANCE * a.width)
+    high = np.where((high == 0) & ((a.high > 0) if odd else (a.largest > 0)), TINY, high)
+    low = np.where((low == 0) & odd & (a.low < 0), -TINY, low)
+    near, far, r = a.smallest[WHOLE], a.largest[WHOLE], a.radius
+    # The radius times the largest slope on the neighbourhood, or the values there themselves.
+    extreme = far + r if p >= 1 else near - r
+    radius = abs(p) * r * extreme ** (p - 1)
+    if whole and p > 0:
+        radius = np.minimum(radius, extreme**p)
+    else:
+        radius = np.where(r < near, radius, np.inf)
     ulps: Array | float = 2 + abs(p)
     if not whole:  # the exponent is itself rounded
-        logs = np.nan_to_num(np.abs(np.log([low[OUTER], high[OUTER]])), posinf=0)
-        ulps = 4 + 4 * logs.max(axis=0)
-    return settle(low, high, carried(a, slope), degree, tame, ulps)
+        ulps = 4 + 4 * np.nan_to_num(np.abs(np.log([low, high])), posinf=0).max(axis=(0, 1))
+    slope = abs(p) * (far if p >= 1 else near) ** (p - 1)
+    return settle(low, high, np.where(r > 0, radius, 0.0), [(a, slope)], ulps)

@@ -2,8 +2,8 @@
 
 from igaframe.integration.assembly import Form, assemble, assemble_vector
 from igaframe.integration.batch import Batch
-from igaframe.integration.checked import Accuracy, Integrals, integrate_checked
 from igaframe.integration.product_space import factor_of, per_component, product_space
+from igaframe.integration.quadrature import Accuracy, Integrals, integrate_checked
 from igaframe.integration.walk import walk
 
 __all__ = [

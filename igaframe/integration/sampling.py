@@ -21,9 +21,10 @@ def gauss(count: int) -> Rule:
     return (points + 1) / 2, weights / 2
 
 
-def rules_for(boxes: Boxes, rule: Rule) -> tuple[Rule, ...]:
-    """`rule` in each direction, but one point across a face and where the boxes have no width."""
-    rules = [rule if wide else (np.zeros(1), np.ones(1)) for wide in boxes.extended]
+def rules_for(boxes: Boxes, rule: Rule | list[Rule]) -> tuple[Rule, ...]:
+    """`rule`, or a list of one per direction; but one point across a face and without a width."""
+    each = rule if isinstance(rule, list) else [rule] * len(boxes.lower)
+    rules = [own if wide else (np.zeros(1), np.ones(1)) for own, wide in zip(each, boxes.extended)]
     if boxes.face is not None:
         rules[boxes.face // 2] = np.array([float(boxes.face % 2)]), np.ones(1)
     return tuple(rules)

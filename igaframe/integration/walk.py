@@ -33,7 +33,7 @@ def thread_count() -> int:
 def walk(
     domain: Domain,
     region: Region,
-    rule: int | Rule,
+    rule: int | Rule | list[Rule],
     work: Callable[[Batch], T],
     *,
     entries: int = 0,
@@ -41,9 +41,9 @@ def walk(
 ) -> Iterator[tuple[Boxes, T]]:
     """Each batch's boxes with `work(batch)`, in order, so results do not depend on the threads.
 
-    `rule` is a number of Gauss points per direction, or points and weights on [0, 1]. `entries`
-    is how many numbers `work` makes per box, where that is far more than one per point.
-    Values that are not finite are returned without a warning: the caller must look.
+    `rule` is a number of Gauss points per direction, points and weights on [0, 1], or a list
+    of those by direction. `entries` is how many numbers `work` makes per box, where that is far
+    more than one per point. Values that are not finite are returned without a warning.
     """
     line = gauss(rule) if isinstance(rule, int) else rule
     jobs = []

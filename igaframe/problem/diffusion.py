@@ -8,7 +8,8 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.formulas.enclosure import Enclosure
+from igaframe.formulas.cover import Cover
+from igaframe.formulas.enclosure import Split
 from igaframe.formulas.evaluation import Reading
 from igaframe.formulas.function import Function, call_user
 from igaframe.formulas.graph import ZERO, Node
@@ -86,35 +87,36 @@ class Diffusion:
             "iji...->j...", self._matrix([e.gradient(x, reading) for e in self.entries])
         )
 
-    def smallest_eigenvalue(self, lower: Array, upper: Array, scale: Array | float = 0.0) -> Array:
-        """A proved lower bound (n,) on each box; arguments as for `Function.enclose`."""
-        boxes = [entry.enclose(lower, upper, scale) for entry in self.entries]
+    @cached_property
+    def all_entries(self) -> tuple[Function, ...]:
+        """The one entry of a scalar, or all d^2 of a matrix."""
+        return self.entries if self.isotropic else tuple(self.entries[k] for k in self._layout.flat)
+
+    def smallest_eigenvalue(self, cover: Cover) -> Array:
+        """A proved lower bound (n,) on each piece."""
+        splits = [entry.split(cover) for entry in self.entries]
         if self.isotropic:
-            return boxes[0].low
-        bound = _eigenvalue_bound(*self._between(boxes))
-        smooth = np.all([box.rough == 0 for box in boxes], axis=0) & (upper > lower).any(axis=0)
-        if self.constant is None and smooth.any():
-            by_slopes = self._by_slopes(lower[:, smooth], upper[:, smooth], scale)
-            bound[smooth] = np.maximum(bound[smooth], by_slopes)
-        return bound
+            return splits[0].low
+        bound = _eigenvalue_bound(*self._between(splits))
+        if self.constant is not None or not (cover.high > cover.low).any():
+            return bound
+        return np.fmax(bound, self._by_slopes(Cover.of_boxes(cover.low, cover.high, 0.0)))
 
-    def _between(self, boxes: list[Enclosure]) -> Array:
+    def _between(self, splits: list[Split]) -> Array:
         """The matrices of the entries' lower and upper ends, (2, n, d, d)."""
-        return np.moveaxis(self._matrix([(box.low, box.high) for box in boxes]), (2, 3), (0, 1))
+        return np.moveaxis(self._matrix([(s.low, s.high) for s in splits]), (2, 3), (0, 1))
 
-    def _by_slopes(self, lower: Array, upper: Array, scale: Array | float) -> Array:
+    def _by_slopes(self, boxes: Cover) -> Array:
         """A bound of second order, which follows axes of anisotropy that turn.
 
-        By the mean value theorem A is its central value plus slopes times the offset. The least
-        eigenvalue is concave in that offset, so it is smallest at a corner of the box.
+        By the mean value theorem a continuous A is its central value plus slopes times the offset.
+        The least eigenvalue is concave in that offset, so it is smallest at a corner of the box.
         """
-        centre = lower + (upper - lower) / 2
-        reach = np.maximum(upper - centre, centre - lower)[:, :, None, None]
-        central = self._between([entry.enclose(centre, centre, scale) for entry in self.entries])
+        centre = Cover.of_boxes(boxes.centre, boxes.centre, 0.0)
+        reach = np.maximum(boxes.high - centre.low, centre.low - boxes.low)[:, :, None, None]
+        central = self._between([entry.split(centre) for entry in self.entries])
         changes = [
-            self._between(
-                [entry.partials[k].enclose(lower, upper, scale) for entry in self.entries]
-            )
+            self._between([entry.partials[k].split(boxes) for entry in self.entries])
             for k in range(self.dim)
         ]
         bounds = []
@@ -122,7 +124,8 @@ class Diffusion:
             with np.errstate(invalid="ignore"):
                 steps = [r * (c if f else -c[::-1]) for f, r, c in zip(forward, reach, changes)]
                 bounds.append(_eigenvalue_bound(*(central + sum(steps))))
-        return np.min(bounds, axis=0)
+        continuous = np.all([entry.split(boxes).continuous for entry in self.entries], axis=0)
+        return np.where(continuous, np.min(bounds, axis=0), -np.inf)
 
     @cached_property
     def _layout(self) -> Array:
@@ -158,7 +161,7 @@ class Diffusion:
         if self.constant is None:
             definite, at = least[k] > 0, f" at {place(points[:, k])}"
         else:
-            definite, at = self.smallest_eigenvalue(points[:, :1], points[:, :1])[0] > 0, ""
+            definite, at = self.smallest_eigenvalue(Cover.of_boxes(points, points, 0.0))[0] > 0, ""
         if not definite:
             wanted = "positive, but it" if self.isotropic else _DEFINITE
             rounding = ", which is zero to rounding" if least[k] > 0 else ""

@@ -177,14 +177,14 @@ class Run:
             "solve": solved.seconds["solve"],
             "estimate": time.perf_counter() - middle,
         }
-        return replace(step, seconds=seconds, warnings=solved.warnings)
+        return replace(step, seconds=seconds, warnings=solved.warnings + step.warnings)
 
     @cached_property
     def _data(self) -> SplineDataMesh:
         """The data meshes, as the steps made so far have left them."""
         data = resolve(self.problem, self.steps[0].basis if self.steps else self.basis)
         requests = self.steps[-1].state.get("data", ()) if self.steps else ()
-        for source, flux in dict.fromkeys(map(tuple, requests)):  # a repeat changes nothing
+        for source, flux in requests:
             data.tighten(source, flux)
         return data
 

@@ -98,14 +98,16 @@ class Stop:
                 return Ending(False, "The estimate meets the tolerance, but is no upper bound.")
             return None
         if step.upper == np.inf:
-            return self.limited("No finite upper bound can be given; see the caveats.")
-        floor = min(estimate.floor for estimate in claims)
-        if floor > wanted and (step.upper < 4 * floor or step.lower > 0 and step.dofs > SETTLED):
+            cause = next((caveat for estimate in claims for caveat in estimate.caveats), "")
+            return self.limited(f"No finite upper bound can be given. {cause}".strip())
+        best = min(claims, key=lambda estimate: estimate.floor)
+        settled = step.upper < 4 * best.floor or step.lower > 0 and step.dofs > SETTLED
+        if best.floor > wanted and settled:
+            cause = best.details.get("limit", "the estimator says that refining will not help.")
             return Ending(
                 False,
-                f"The tolerance {wanted:.3g} cannot be certified: rounding in double precision, "
-                "data too rough to resolve or the size limit of the auxiliary space keep the upper "
-                f"bound above {floor:.3g}.",
+                f"The tolerance {wanted:.3g} cannot be certified: {cause} The upper bound stays "
+                f"above {best.floor:.3g}.",
             )
         return self._out_of_reach(step, wanted)
 

@@ -38,13 +38,23 @@ class Boxes:
         return tuple(bool(line.any()) for line in self.width)
 
     @property
+    def powers(self) -> Array:
+        """A rule of n_k points in direction k has the product of n_k^powers[k] points."""
+        return np.array(self.extended, int)
+
+    @property
+    def divisible(self) -> Array:
+        """Whether the corners of a box's halves would still have enough digits."""
+        return self.width.max(axis=0) > 2.0**-46
+
+    @property
     def centre(self) -> Array:
         return (self.lower + self.upper) / 2
 
-    def halved(self) -> "Boxes":
-        """Every box cut in two along each direction that it extends in."""
+    def halved(self, directions: Array | bool = True) -> "Boxes":
+        """Every box cut in two along each of those directions that it extends in."""
         boxes = self
-        for k in np.flatnonzero(self.extended):
+        for k in np.flatnonzero(np.logical_and(self.extended, directions)):
             middle = boxes.centre[k]
             boxes = boxes[np.repeat(np.arange(len(boxes)), 2)]
             boxes.upper[k, 0::2] = boxes.lower[k, 1::2] = middle

@@ -32,16 +32,13 @@ def extension_of(problem, v):
     """The extension of the data less `v`."""
     data = resolve(problem, v.basis)
 
-    def mismatch(batch, datum):
-        return datum.on(batch) - batch.apply("value", v.spline)
-
-    return Extension(data, dirichlet_entities(data), mismatch, [v.basis.mesh], 6)
+    return Extension(data, dirichlet_entities(data), [(-1, v.spline)], with_data=True)
 
 
 def values(extension, patch, parameters):
     boxes = Boxes.at(patch, parameters)
     batch = Batch(extension.problem.domain, boxes, rules_for(boxes, gauss(1)))
-    return extension._evaluate(batch)[0][0]
+    return extension.on(extension.data.sample(batch)).value.values[0]
 
 
 def points_on(side, dim, random):
@@ -107,7 +104,7 @@ def test_the_energy_is_that_of_its_values(name):
 
 
 def energy(extension):
-    found, rest = extension.integrate(lambda data, z: data.energy(z, z)[None], 1, Accuracy(6, 1e-6))
+    found, rest = extension.integrate(lambda sample, z: [sample.energy(z, z)], 1, Accuracy(6, 1e-6))
     return found.total[0] + rest
 
 

@@ -45,9 +45,9 @@ def test_nurbs_that_would_jump_by_rounding_are_refused():
 @pytest.mark.parametrize(
     "diffusion",
     [
-        "if(x < 0.5, 1e9, if(abs(x - 0.7) < 1e-6, 1e-6, 1))",  # small beside another part
-        [["if(abs(x - 0.7) < 1e-4, 1e-4, 1)", 0], [0, "1e13"]],  # small beside another entry
-        "1e-16 + x^2",  # smooth, but its inverse has a peak
+        "if(x < 0.5, 1e9, if(abs(x - 0.7 + y / 8) < 1e-6, 1e-6, 1))",  # small beside another part
+        [["if(abs(x - 0.7 + y / 8) < 1e-4, 1e-4, 1)", 0], [0, "1e13"]],  # beside another entry
+        "1e-16 + (x - y)^2",  # smooth, but its inverse has a peak
     ],
 )
 def test_a_barrier_that_quadrature_misses_withdraws_the_guarantee(diffusion):
@@ -129,14 +129,15 @@ def test_the_peak_of_one_over_det_beside_a_short_side_is_integrated(slope):
     assert result.guaranteed and result.lower <= np.sqrt(energy) <= result.upper
 
 
-@pytest.mark.parametrize(("edge", "sampled"), [(0, True), (0.1, False)])
-def test_a_jacobian_that_is_only_sampled_is_declared(edge, sampled):
+@pytest.mark.parametrize(("edge", "estimated"), [(0, True), (1e-5, False), (0.1, False)])
+def test_integrals_that_are_only_estimated_are_declared(edge, estimated):
     result = iga.solve(iga.Problem(nearly_a_triangle(edge), source=1), max_steps=1)
     assert result.guaranteed
-    assert any("patch 0" in text and "sampled" in text for text in result.assumptions) == sampled
+    listed = [text for text in result.assumptions if "patch 0" in text and "estimated" in text]
+    assert bool(listed) == estimated
 
 
 def test_a_side_too_short_to_resolve_withdraws_the_guarantee(monkeypatch):
-    monkeypatch.setattr("igaframe.discretisation.spline_data_mesh.MOST_CELLS", 100)
+    monkeypatch.setattr("igaframe.discretisation.spline_data_mesh.MOST_CELLS", 20)
     problem = iga.Problem(nearly_a_triangle(1e-4), source=1)
     assert withdrawn(iga.solve(problem, estimators=[{"lag": 0}], max_steps=1), "Jacobian")

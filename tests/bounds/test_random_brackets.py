@@ -11,6 +11,7 @@ import igaframe as iga
 from igaframe import shapes
 from igaframe.bounds.splines import comparison, hypotheses
 from igaframe.bounds.splines import majorisation as residuals
+from igaframe.discretisation import SplineDataMesh
 from igaframe.integration import Integrals, walk
 from igaframe_plugins import THB
 
@@ -47,14 +48,19 @@ def shrink_the_constants(monkeypatch):
 
 
 def under_integrate(monkeypatch):
-    def unchecked(domain, region, integrand, shape, accuracy):
-        cells = np.zeros(shape)
-        for boxes, values in walk(domain, region, max(accuracy.points - 3, 1), integrand):
-            np.add.at(cells.T, boxes.owner, values.T)
-        return Integrals(cells, np.zeros(shape[0]))
+    def unchecked(data, region, integrand, shape, accuracy):
+        def values(batch):
+            sample = data.sample(batch)
+            sample.counts = sample.counts * 99  # so that it does not object
+            found = [integral.value for integral in integrand(sample)]
+            return np.array([np.broadcast_to(value, len(batch.boxes)) for value in found])
 
-    for module in (residuals, comparison):
-        monkeypatch.setattr(module, "integrate_checked", unchecked)
+        cells = np.zeros(shape)
+        for boxes, found in walk(data.problem.domain, region, max(accuracy.points - 3, 1), values):
+            np.add.at(cells.T, boxes.owner * (shape[1] > 1), found.T)
+        return Integrals(cells, 0 * cells, 0 * cells, 0 * cells, [])
+
+    monkeypatch.setattr(SplineDataMesh, "integrate", unchecked)
 
 
 @pytest.mark.parametrize("damage", [drop_the_boundary_term, shrink_the_constants, under_integrate])

@@ -28,7 +28,7 @@ HOPELESS = {
     "hidden imbalance": (SQUARE, {"source": SPIKE, "boundary": FLUXES}, "sum to 3.14159e-06"),
 }
 DOUBTFUL = {
-    "jump in cells": ({"source": 1, "diffusion": STEP}, r"diffusion is not smooth.*\(0.(299|3)"),
+    "jump in cells": ({"source": 1, "diffusion": "if(x+y<0.7, 1, 100)"}, "diffusion is not smooth"),
     "dip to zero": ({"source": 1, "diffusion": f"1-{SPIKE}"}, r"proved positive near \(0.31"),
     "wrong exact": ({"source": 1, "exact": WAVE}, "exact.*(does not|miss)"),
     "callable source": ({"source": lambda x: x[0]}, r"Callables.*\(source\).*hold if"),

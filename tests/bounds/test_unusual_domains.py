@@ -5,6 +5,7 @@ import pytest
 
 import igaframe as iga
 from igaframe import shapes
+from igaframe.formulas.cover import Cover
 from support import ring
 
 WAVE = "sin(2*x + 1) * cos(y)"
@@ -59,6 +60,7 @@ def test_an_anisotropy_whose_axes_turn():
 def test_the_bound_on_turning_eigenvalues_is_true_and_of_second_order():
     diffusion = iga.Problem(shapes.rectangle(), diffusion=TURNING).materials[0].diffusion
     corners = np.random.default_rng(0).random((2, 500))
-    losses = [1 - diffusion.smallest_eigenvalue(corners, corners + h) for h in (1e-1, 1e-2, 1e-3)]
+    boxes = [Cover.of_boxes(corners, corners + h, 0.0) for h in (1e-1, 1e-2, 1e-3)]
+    losses = [1 - diffusion.smallest_eigenvalue(cover) for cover in boxes]
     assert min(loss.min() for loss in losses) >= 0
     assert losses[2].max() < losses[1].max() / 80

@@ -11,6 +11,7 @@ from skfem.models.poisson import laplace, unit_load
 
 import igaframe as iga
 from element_cases import ELEMENTS, Case, dimension, function, random_case, unit_basis
+from igaframe.bounds.hypotheses import Limit
 from igaframe.fem.bounds import two_sided as bounds
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "certify_scikit_fem.py"
@@ -55,7 +56,7 @@ def test_random_problems_and_perturbed_coefficients_are_bracketed(seed):
 def poor_reference(monkeypatch):
     """One order higher and never refined, so that the reference's own bound matters."""
     monkeypatch.setattr(bounds, "FEW_CELLS", {2: 0, 3: 0})
-    monkeypatch.setattr(bounds, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(bounds.SimplexSharpening, "_refined", lambda *_: Limit(0.0, "a test."))
 
 
 @pytest.mark.parametrize("seed", range(100, 114))

@@ -8,6 +8,7 @@ import sympy
 import igaframe as iga
 from igaframe import shapes
 from igaframe.errors import InputError
+from igaframe.formulas.cover import Cover
 from igaframe.geometry import Domain, Patch, Side
 from igaframe.problem import Boundary, Problem
 
@@ -162,7 +163,7 @@ def test_callables():
 def test_the_smallest_eigenvalue_is_bounded_from_below():
     def bound(diffusion, width):
         a = Problem(SQUARE, diffusion=diffusion).materials[0].diffusion
-        return a.smallest_eigenvalue(POINTS, POINTS + width), a
+        return a.smallest_eigenvalue(Cover.of_boxes(POINTS, POINTS + width, 0.0)), a
 
     assert (bound(2, 1)[0] == 2).all()
     assert (bound([[1e-20, 0], [0, 1]], 1)[0] == 1e-20).all()

@@ -1,69 +1,73 @@
-"""Integrate an approximation against a better one; `bracket` turns the result into bounds."""
-
-from dataclasses import dataclass
+"""Integrate a spline against a better one; `bracket` turns the result into bounds."""
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.bounds.bracket import Comparison, Measured
+from igaframe.bounds.hypotheses import NOISE
+from igaframe.bounds.residual import Residual
 from igaframe.bounds.splines.extension import Extension
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.bounds.splines.majorisation import NOISE, Defect, meets_dirichlet_data, rounding_level
+from igaframe.bounds.splines.majorisation import meets_dirichlet_data, precision, rounding_level
 from igaframe.bounds.splines.reference import Reference
-from igaframe.discretisation import Coefficients
-from igaframe.discretisation.coefficients import Pair
-from igaframe.integration import Accuracy, Batch, Integrals, integrate_checked, walk
-from igaframe.splines import Spline, common_refinement
+from igaframe.bounds.two_sided import TwoSided
+from igaframe.discretisation.sample import Pair
+from igaframe.discretisation.spline_sample import SplineSample
+from igaframe.integration import Accuracy, Batch, Integrals, walk
+from igaframe.integration.assembly import times
+from igaframe.integration.operands import Integral
+from igaframe.splines import Mesh, Spline, common_refinement
 
 SAMPLE = 2000  # cells that a rough distance looks at
 
 
-@dataclass(frozen=True)
-class Compared:
-    """`indicators` is |||w - v|||^2 on the cells of v. `dual` is the norm of y - A grad v."""
-
-    comparison: Comparison
-    indicators: Array
-    dual: float
-    rounding: float
-
-
-def compare(given: SplineHypotheses, v: Spline, reference: Reference, rtol: float) -> Compared:
-    """All integrals of `Comparison`. The residual of w is taken through the flux y.
-
-    In that form each of its terms is small, and nothing cancels.
-    """
-    data, mesh, rounding = given.data, v.space.mesh, rounding_level(given, v)
+def compare(
+    hypotheses: SplineHypotheses, v: Spline, reference: Reference, rtol: float
+) -> tuple[TwoSided, float]:
+    """Both bounds for `v`, and about the norm of y - A grad v, which only the report needs."""
+    data, mesh, rounding = hypotheses.data, v.space.mesh, rounding_level(hypotheses, v)
     w, y = reference.w, reference.y
 
-    def integrand(batch: Batch) -> Array:
-        coefficients, parts = data.on(batch), np.zeros((4, len(batch.boxes)))
-        better, psi = _difference(batch, v, w)
-        defect = Defect.of(coefficients, better, y)
-        parts[0], parts[1] = coefficients.energy(psi, psi), defect.tested(batch, psi)
-        if defect.dual is not None:
-            gap = defect.dual + coefficients.flux(psi[1])
-            parts[2] = batch.integral(coefficients.resisted(gap), gap)
-        parts[3] = _hidden_share(given, batch, psi)
-        return parts
+    def integrand(sample: SplineSample) -> list[Integral]:
+        better = sample.function(w)
+        psi, residual = better - sample.function(v), Residual.of(sample, better, sample.flux(y))
+        dual = Integral()
+        if not sample.on_face:
+            gap = residual.dual.values + times(sample.values.diffusion, psi.gradient.values)
+            dual = Integral(sample.product(sample.values.resisted(gap), gap))
+        omitted = hypotheses.omitted_square(sample, psi)
+        return [sample.energy(psi, psi), residual.tested(psi), omitted, dual]
 
-    degree = v.space.degree
-    points = max(degree, w.space.degree, y.space.degree) + 1
-    accuracy = Accuracy(points, rtol, rounding**2, degree + 1, (w.space.mesh,), data)
+    points = max(v.space.degree, w.space.degree, y.space.degree) + 1
     region = data.cells(mesh, w.space.mesh) + data.faces(data.natural_sides, mesh, w.space.mesh)
-    found = integrate_checked(data.problem.domain, region, integrand, (4, len(mesh)), accuracy)
-    distance, residual, dual, hidden = _measured(found)
-    residual = Measured(residual.value, residual.quadrature_error + _hidden_residual(given, hidden))
-    comparison = Comparison(distance, residual)
-    if not (meets_dirichlet_data(given, v) and meets_dirichlet_data(given, w)):
-        atol = rtol * distance.value + (NOISE * rounding) ** 2
-        comparison = _extended(
-            given, v, reference, comparison, Accuracy(points, rtol, atol, data=data)
-        )
-    return Compared(comparison, np.nan_to_num(found.cells[0]), float(np.sqrt(dual.value)), rounding)
+    found = data.integrate(region, integrand, (4, len(mesh)), Accuracy(points, rtol, rounding**2))
+    distance, residual, omitted, dual = _measured(found)
+    comparison = Comparison(distance, residual.within(hypotheses.omitted * omitted.high**0.5))
+    estimate = found.estimate[:2].sum()
+    if not (meets_dirichlet_data(hypotheses, v) and meets_dirichlet_data(hypotheses, w)):
+        comparison, more = _extended(hypotheses, v, reference, comparison, rtol, rounding)
+        estimate += more
+    indicators = np.nan_to_num(found.cells[0]) + _beyond(reference, mesh)
+    return TwoSided(hypotheses, comparison, reference.error, indicators, rounding, estimate), float(
+        dual.value**0.5
+    )
 
 
-def rough_distance(given: SplineHypotheses, v: Spline, w: Spline) -> float:
+def _beyond(reference: Reference, mesh: Mesh) -> Array:
+    """Per cell of the solution's mesh, the squared error that the reference still misses.
+
+    It counts where the reference is the finer of the two, as at a singularity: about half of its
+    own majorant, the other half being the flux's.
+    """
+    squares = np.zeros(len(mesh))
+    for boxes in reference.mesh.region():
+        hosts = mesh.locate(boxes.patch, boxes.centre)
+        finer = (boxes.width < 0.75 * mesh.widths[:, hosts]).all(axis=0)
+        np.add.at(squares, hosts[finer], reference.error.indicators[boxes.owner[finer]] / 2)
+    return squares
+
+
+def rough_distance(hypotheses: SplineHypotheses, v: Spline, w: Spline) -> float:
     """About |||w - v|||, from a sample of the cells; good for steering only."""
     region = v.space.mesh.region()
     stride = max(len(v.space.mesh) // SAMPLE, 1)
@@ -72,71 +76,50 @@ def rough_distance(given: SplineHypotheses, v: Spline, w: Spline) -> float:
         region = [boxes[random.random(len(boxes)) < 1 / stride] for boxes in region]
 
     def work(batch: Batch) -> float:
-        psi = _difference(batch, v, w)[1]
-        return given.data.on(batch).energy(psi, psi).sum()
+        better, own = batch.value_and_gradient(w), batch.value_and_gradient(v)
+        psi = better[0] - own[0], better[1] - own[1]
+        return hypotheses.data.on(batch).energy(psi, psi).sum()
 
     region = common_refinement(region, w.space.mesh)
-    parts = walk(given.problem.domain, region, v.space.degree + 2, work)
+    parts = walk(hypotheses.problem.domain, region, v.space.degree + 2, work)
     return float(np.sqrt(stride * sum(square for _, square in parts)))
 
 
-def _difference(batch: Batch, v: Spline, w: Spline) -> tuple[Pair, Pair]:
-    """w, and w - v."""
-    better, own = batch.value_and_gradient(w), batch.value_and_gradient(v)
-    return better, (better[0] - own[0], better[1] - own[1])
-
-
 def _extended(
-    given: SplineHypotheses, v: Spline, reference: Reference, plain: Comparison, accuracy: Accuracy
-) -> Comparison:
-    """The comparison with the terms of an extension zeta of the trace of psi."""
-    w, y, constants = reference.w, reference.y, given.constants
+    hypotheses: SplineHypotheses,
+    v: Spline,
+    reference: Reference,
+    plain: Comparison,
+    rtol: float,
+    rounding: float,
+) -> tuple[Comparison, float]:
+    """The comparison with the terms of an extension zeta of the trace of psi = w - v."""
+    w, y, constants = reference.w, reference.y, hypotheses.constants
 
-    def trace(batch: Batch, _: object) -> Array:
-        return batch.apply("value", w) - batch.apply("value", v)
+    def integrand(sample: SplineSample, zeta: Pair) -> list[Integral]:
+        better = sample.function(w)
+        psi, residual = better - sample.function(v), Residual.of(sample, better, sample.flux(y))
+        omitted = hypotheses.omitted_square(sample, zeta)
+        return [sample.energy(zeta, zeta), residual.tested(zeta), sample.energy(psi, zeta), omitted]
 
-    def integrand(data: Coefficients, zeta: Pair) -> Array:
-        better, psi = _difference(data.batch, v, w)
-        tested = Defect.of(data, better, y).tested(data.batch, zeta)
-        hidden = _hidden_share(given, data.batch, zeta)
-        return np.array([data.energy(zeta, zeta), tested, data.energy(psi, zeta), hidden])
-
-    meshes = v.space.mesh, w.space.mesh
-    extension = Extension(given.data, given.entities, trace, meshes, accuracy.points)
+    digits = precision(rtol, plain.distance.value**0.5, rounding)
+    extension = Extension(hypotheses.data, hypotheses.entities, [(-1, v), (1, w)], False, digits)
+    atol = rtol * plain.distance.value + (NOISE * rounding) ** 2
+    accuracy = Accuracy(max(extension.points, y.space.degree + 1), rtol, atol)
     mass = constants.friedrichs**-2, (constants.trace or 1.0) ** -2
-    found, rest = extension.integrate(integrand, 4, accuracy, meshes, mass)
-    energy, tested, overlap, hidden = _measured(found)
-    # On the zones left out, Cauchy-Schwarz: with that mass, l_w has the norm of its majorant.
-    doubt = tested.quadrature_error + _hidden_residual(given, hidden)
-    doubt += reference.error.bound * rest**0.5 if rest else 0.0
-    return Comparison(
+    found, rest = extension.integrate(integrand, 4, accuracy, extension.meshes, mass)
+    energy, tested, overlap, omitted = _measured(found)
+    # On the zones left out, Cauchy-Schwarz: with that mass, l_w is at most its majorant in L2.
+    unseen = hypotheses.omitted * omitted.high**0.5 + (rest and reference.error.in_l2 * rest**0.5)
+    residual = Measured(plain.residual.value - tested.value, plain.residual.quadrature_error)
+    comparison = Comparison(
         plain.distance,
-        Measured(plain.residual.value - tested.value, plain.residual.quadrature_error + doubt),
+        residual.within(tested.quadrature_error + unseen),
         Measured(energy.value + rest, energy.quadrature_error),
-        Measured(overlap.value, overlap.quadrature_error + (plain.distance.high * rest) ** 0.5),
+        overlap.within((plain.distance.high * rest) ** 0.5),
     )
-
-
-def _hidden_share(given: SplineHypotheses, batch: Batch, phi: Pair) -> Array:
-    """The L2 norms of phi, squared and weighted as the data's rough parts ask; an energy."""
-    constants = given.constants
-    hidden, constant = (
-        (given.hidden_source, constants.friedrichs)
-        if batch.boxes.face is None
-        else (given.hidden_flux, constants.trace)
-    )
-    if not hidden:
-        return np.zeros(len(batch.boxes))
-    return hidden / (constant * given.hidden) * batch.integral(phi[0], phi[0])
-
-
-def _hidden_residual(given: SplineHypotheses, share: Measured) -> float:
-    """What the data's rough parts may add to a residual, by Cauchy-Schwarz over both kinds."""
-    return given.hidden * float(np.sqrt(share.high))
+    return comparison, found.estimate[0].sum()
 
 
 def _measured(found: Integrals) -> list[Measured]:
-    return [
-        Measured(float(value), float(doubt))
-        for value, doubt in zip(found.total, found.quadrature_error)
-    ]
+    return [Measured(*pair) for pair in zip(found.total, found.quadrature_error)]

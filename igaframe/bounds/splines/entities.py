@@ -8,8 +8,12 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.discretisation import SplineDataMesh
+from igaframe.discretisation.tables import Table
+from igaframe.formulas import Function
 from igaframe.geometry import Side
-from igaframe.integration import Batch, walk
+from igaframe.integration import Batch
+from igaframe.integration.envelopes import Hosts
+from igaframe.integration.sampling import gauss, rules_for
 from igaframe.splines import Boxes
 from igaframe.splines.grid import Joint
 
@@ -17,12 +21,12 @@ FREE = -1
 Entity = tuple[int, ...]  # per direction: the parameter 0 or 1 that it is fixed at, or FREE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Datum:
     """The Dirichlet data on an entity, which is part of `side` under `matrix @ xi + shift`.
 
-    On the rim of a side they are its limit from inside: the value of a formula on a mere edge or
-    point, a branch cut perhaps, means nothing.
+    On the rim of a side they are its limit from inside, since its cells lend their reading. The
+    value of a formula on a mere edge or point, a branch cut perhaps, means nothing.
     """
 
     data: SplineDataMesh
@@ -30,23 +34,45 @@ class Datum:
     matrix: Array
     shift: Array
 
-    def at(self, parameters: Array, margin: float | None = None) -> tuple[Array, Array]:
-        """The values (n,) and the points (d, n) at the entity's `parameters` (d, n)."""
-        problem, margin = self.data.problem, margin or self.data.finest
-        inside = np.clip(self.matrix @ parameters + self.shift[:, None], margin, 1 - margin)
-        inside[self.side.direction] = self.side.end
-        points = walk(problem.domain, [Boxes.at(self.side.patch, inside)], 1, lambda b: b.x[:, 0])
-        x = np.hstack([x for _, x in points])
-        return problem.conditions[self.side].values[0](x), x
+    @property
+    def function(self) -> Function:
+        return self.data.problem.conditions[self.side].values[0]
 
-    def on(self, batch: Batch) -> Array:
-        """The values (q, n) on a batch of the entity."""
-        if sum(count > 1 for count in batch.point_shape) == batch.dim - 1 and self._is_own(batch):
-            return self.data.problem.conditions[self.side].values[0](batch.x)
-        return self.at(batch.parameters.reshape(batch.dim, -1))[0].reshape(batch.shape)
+    def moving(self, boxes: Boxes) -> Array:
+        """The mask of the directions in which boxes of the entity extend on the side."""
+        return np.logical_and(self.matrix.any(axis=0), boxes.extended)
 
-    def _is_own(self, batch: Batch) -> bool:
-        return batch.patch == self.side.patch and np.array_equal(self.matrix, np.eye(batch.dim))
+    def on_side(self, boxes: Boxes) -> Boxes:
+        """Boxes of the entity in the parameters of the side, owned by their numbers."""
+        ends = self.matrix @ np.array([boxes.lower, boxes.upper]) + self.shift[:, None]
+        ends[:, self.side.direction] = self.side.end
+        lower, upper = np.sort(ends, axis=0)
+        return Boxes(self.side.patch, lower, upper, np.arange(len(boxes)), self.side.side)
+
+    def cut(self, boxes: Boxes) -> Boxes:
+        """Boxes of the entity, cut so that each lies in one cell of the data mesh."""
+        pieces = self.data.boundary.cut(self.on_side(boxes))
+        ends = self.matrix.T @ (np.array([pieces.lower, pieces.upper]) - self.shift[:, None])
+        cut, follows = boxes[pieces.owner], self.moving(boxes)
+        lower, upper = np.sort(ends, axis=0)
+        cut.lower[follows], cut.upper[follows] = lower[follows], upper[follows]
+        return cut
+
+    def count_pieces(self, boxes: Boxes) -> int:
+        return self.data.boundary.count_pieces(self.on_side(boxes))
+
+    def hosts(self, boxes: Boxes) -> tuple[Table, Hosts]:
+        return self.data.formulas(self.on_side(boxes), self.side.side)
+
+    def points(self, batch: Batch) -> tuple[Array, Array]:
+        """The points (d, q, n) of a batch of the entity on the side, and dx / dxi (d, d, q, n)."""
+        identity = np.array_equal(self.matrix, np.eye(batch.dim)) and not self.shift.any()
+        if identity and batch.patch == self.side.patch:
+            return batch.x, batch.jacobian
+        at = self.on_side(Boxes.at(0, batch.parameters.reshape(batch.dim, -1)))
+        there = Batch(batch.domain, at, rules_for(at, gauss(1)))
+        jacobian = np.einsum("ijn,jk->ikn", there.jacobian[:, :, 0], self.matrix)
+        return there.x.reshape(-1, *batch.shape), jacobian.reshape(batch.dim, -1, *batch.shape)
 
     def composed(self, matrix: Array, shift: Array) -> "Datum":
         """The datum in new parameters, with the old ones `matrix @ new + shift`."""
@@ -91,7 +117,7 @@ def across(joint: Joint, entity: Entity) -> tuple[Entity, Array, Array]:
 
 def dirichlet_entities(data: SplineDataMesh) -> Entities:
     """All of them: a patch may touch a neighbour's Dirichlet side in no more than a point."""
-    dim, grid = data.problem.dim, data.volume.grid
+    dim, grid = data.problem.dim, data.grid
     entities: Entities = {}
     pending = [
         (side.patch, face_of(side.side, dim), Datum(data, side, np.eye(dim), np.zeros(dim)))

@@ -8,49 +8,66 @@ continuous across interfaces. The function is only ever evaluated on the boundar
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.splines.entities import (
-    FREE,
-    Datum,
-    Entities,
-    Entity,
-    face_of,
-    parts_of,
-    projected,
-)
+from igaframe.bounds.splines.entities import FREE, Entities, Entity, face_of, parts_of, projected
 from igaframe.bounds.splines.layers import Crowded, Layers, reaches
-from igaframe.discretisation import Coefficients, SplineDataMesh
-from igaframe.discretisation.coefficients import Pair
-from igaframe.integration import Accuracy, Batch, Integrals, integrate_checked, walk
-from igaframe.integration.sampling import gauss, rules_for
-from igaframe.splines import Boxes, Mesh, Region
-
-Trace = Callable[[Batch, Datum], Array]  # values (q, n) on a batch where that datum applies
+from igaframe.bounds.splines.traces import Trace, trace
+from igaframe.discretisation import SplineDataMesh
+from igaframe.discretisation.sample import ONE, Pair
+from igaframe.discretisation.spline_sample import SplineSample
+from igaframe.formulas.cover import EPS
+from igaframe.integration import Accuracy, Batch, Integrals, walk
+from igaframe.integration.operands import Integral, inner
+from igaframe.integration.sampling import rules_for
+from igaframe.splines import Boxes, Mesh, Region, Spline
 
 
 class Extension:
-    """The extension of `trace`, which is smooth on the cells of `meshes` and of the data.
+    """The extension of the signed sum of `splines`; if `with_data`, plus the Dirichlet data.
 
-    `shares` estimates each cell's part of its energy, for the first mesh.
+    What is no polynomial in that is resolved to the relative `precision`.
+    `shares` estimates each cell's part of its energy, for the mesh of the first spline.
     """
 
     def __init__(
         self,
         data: SplineDataMesh,
         entities: Entities,
-        trace: Trace,
-        meshes: Sequence[Mesh],
-        points: int,
+        splines: Sequence[tuple[int, Spline]],
+        with_data: bool,
+        precision: float = EPS,
     ) -> None:
-        self.data, self.entities, self.trace, self.meshes = data, entities, trace, meshes
-        self.problem, self.points = data.problem, points
+        self.data, self.problem, self.entities = data, data.problem, entities
+        self.splines, self.with_data, self.precision = splines, with_data, precision
+        self.meshes = [spline.space.mesh for _, spline in splines]
+        self.degree = max(spline.space.degree for _, spline in splines)
+        self.rational = any(spline.space.mapping == "rational" for _, spline in splines)
+        varying = any(g.constant is None for s in data.dirichlet_sides for g in data.functions(*s))
+        self.is_polynomial = not (self.rational or with_data and varying)
         self.terms = [self._terms(patch) for patch in range(len(data.problem.materials))]
         self.thickness, self.shares = self._best_thickness()
+
+    @property
+    def points(self) -> int:
+        """The Gauss points per direction that its integrals start with."""
+        return self.degree + (2 if self.is_polynomial else 4)
+
+    def _degrees(self, batch: Batch) -> Array:
+        """Of the polynomials that stand for it. They rise with the rule, but more slowly."""
+        counts = np.array(batch.point_shape)
+        return self.degree + (not self.is_polynomial) * np.maximum(counts + 2 - self.degree, 0) // 3
+
+    def _trace(self, batch: Batch, boxes: Boxes, entity: Entity) -> tuple[Trace, Batch]:
+        """On the projection of some of the batch's boxes onto an entity."""
+        base = replace(projected(boxes, entity), face=None)
+        own = Batch(self.problem.domain, base, rules_for(base, list(batch.rules)))
+        datum, degrees = self.entities[boxes.patch, entity], self._degrees(batch)
+        return trace(own, datum, self.splines, self.with_data, degrees, self.precision), own
 
     def _terms(self, patch: int) -> dict[Entity, int]:
         """How often each entity counts in the blend, by inclusion and exclusion."""
@@ -70,7 +87,7 @@ class Extension:
             sums[classes[boxes.patch, (boxes.face or 0) // 2]] += parts.sum(axis=1)
         with np.errstate(all="ignore"):
             halvings = np.nan_to_num(np.round(np.log2(sums[:, 1] / sums[:, 0]) / 2), nan=1)
-        thickness = (0.5 ** np.clip(halvings, 1, 30))[classes]
+        thickness = (0.5 ** np.clip(halvings, 1, 40))[classes]
         shares = np.zeros(len(self.meshes[0]))
         for boxes, (across, along) in found:
             t = thickness[boxes.patch, (boxes.face or 0) // 2]
@@ -80,8 +97,9 @@ class Extension:
     def _layer_energy(self, batch: Batch) -> Array:
         side = batch.boxes.face or 0
         data = self.data.on(batch, inside=True)
-        values = self.trace(batch, self.entities[batch.patch, face_of(side, batch.dim)])
-        along = batch.physical(_slopes(batch, values).reshape(batch.dim, *batch.shape))
+        face = face_of(side, batch.dim)
+        values, *slopes = self._trace(batch, batch.boxes, face)[0].polynomial
+        along = batch.physical(np.array(slopes))
         across, dx = values * batch.inverse[side // 2], batch.parametric_dx * batch.det
         return np.array(
             [
@@ -93,19 +111,19 @@ class Extension:
 
     def integrate(
         self,
-        integrand: Callable[[Coefficients, Pair], Array],
+        integrand: Callable[[SplineSample, Pair], Sequence[Integral]],
         count: int,
         accuracy: Accuracy,
         through: Sequence[Mesh] = (),
         mass: tuple[float, float] = (0.0, 0.0),
     ) -> tuple[Integrals, float]:
-        """The `count` integrals of `integrand(data, extension)` on the layer and its open sides.
+        """The `count` integrals of `integrand(sample, extension)` on the layer and its open sides.
 
         The integrand may be piecewise on the meshes `through`. Where a layer runs through deeply
         graded cells, that takes too many boxes. Such zones are left out. The second result bounds
         the extension's energy on them, plus `mass` times its squared norms inside and on faces.
         """
-        layers = Layers(self.data, self.thickness, self.meshes)
+        layers = Layers(self.data, self.entities, self.thickness, self.meshes, self.rational)
         whole: Region = []
         rest = 0.0
         for patch, terms in enumerate(self.terms):
@@ -116,11 +134,10 @@ class Extension:
                 except Crowded:
                     rest += self._bound(layers, patch, zone, active, accuracy, mass)
 
-        def work(batch: Batch) -> Array:
-            return integrand(self.data.on(batch), self._evaluate(batch))
+        def work(sample: SplineSample) -> Sequence[Integral]:
+            return integrand(sample, self.on(sample))
 
-        region = Boxes.grouped(whole)
-        return integrate_checked(self.problem.domain, region, work, (count, 1), accuracy), rest
+        return self.data.integrate(Boxes.grouped(whole), work, (count, 1), accuracy), rest
 
     def _bound(
         self,
@@ -133,29 +150,25 @@ class Extension:
     ) -> float:
         """By the triangle inequality, term by term, since each alone needs few boxes."""
 
-        def size(terms: dict[Entity, int], batch: Batch) -> Array:
-            z, weight = self._evaluate(batch, terms), mass[batch.boxes.face is not None]
-            return (self.data.on(batch).energy(z, z) + weight * batch.integral(z[0], z[0]))[None]
+        def size(terms: dict[Entity, int], sample: SplineSample) -> list[Integral]:
+            z = self.on(sample, terms)
+            return [sample.energy(z, z) + inner(z.value, z.value, mass[sample.on_face])]
 
         # Beside a collapsed side only the sum of the terms has finite energy.
         together = any(side.patch == patch for side in self.problem.domain.collapsed)
         total = 0.0
         for terms in [active] if together else [dict([term]) for term in active.items()]:
             region = layers.region(patch, zone, list(terms))
-            found = integrate_checked(
-                self.problem.domain, region, partial(size, terms), (1, 1), accuracy
-            )
+            found = self.data.integrate(region, partial(size, terms), (1, 1), accuracy)
             total += np.sqrt(found.total[0] + found.quadrature_error[0])
         return float(total**2)
 
-    def _evaluate(self, batch: Batch, terms: dict[Entity, int] | None = None) -> Pair:
-        """The extension, or some of its terms, and the gradient."""
-        dim, boxes, thickness = batch.dim, batch.boxes, self.thickness[batch.patch]
-        value, gradient = (
-            np.zeros((*batch.point_shape, len(boxes))),
-            np.zeros((dim, *batch.point_shape, len(boxes))),
-        )
-        rule = max(batch.rules, key=lambda rule: len(rule[0]))
+    def on(self, sample: SplineSample, terms: dict[Entity, int] | None = None) -> Pair:
+        """The extension, or some of its terms, with the gradient."""
+        batch, thickness = sample.batch, self.thickness[sample.batch.patch]
+        dim, boxes = batch.dim, batch.boxes
+        blend = np.zeros((1 + dim, *batch.point_shape, len(boxes)))
+        unseen = np.zeros((2, 1 + dim, len(boxes)))
         for entity, count in (terms or self.terms[batch.patch]).items():
             fixed = [k for k in range(dim) if entity[k] != FREE]
             distance = np.abs(boxes.centre - np.array(entity)[:, None])
@@ -163,40 +176,25 @@ class Extension:
             if not inside.any():
                 continue
             own = boxes[inside]
-            base = replace(projected(own, entity), face=None)
-            on_entity = Batch(self.problem.domain, base, rules_for(base, rule))
-            values = count * self.trace(on_entity, self.entities[batch.patch, entity])
-            term = np.concatenate(
-                [values.reshape(1, *on_entity.point_shape, -1), _slopes(on_entity, values)]
-            )
-            for k in fixed:
+            (term, *rests), on_entity = self._trace(batch, own, entity)
+            term, rest = count * term.reshape(1 + dim, *on_entity.point_shape, -1), np.array(rests)
+            for k in fixed:  # the ramp is at most 1, and its slope 1 / thickness
                 points = batch.rules[k][0].reshape(-1, *(1,) * (dim - k))
                 depth = np.abs(own.lower[k] - entity[k] + points * own.width[k]) / thickness[k]
                 rising = term[0] * (2 * entity[k] - 1) / thickness[k]
                 term = term * (1 - depth)
-                term[1 + k] = rising
-            value[..., inside] += term[0]
-            gradient[..., inside] += term[1:]
-        return value.reshape(batch.shape), batch.physical(gradient.reshape(dim, *batch.shape))
-
-
-def _slopes(batch: Batch, values: Array) -> Array:
-    """Parametric derivatives (d, q_0, ..., n) of the polynomial through `values` on each box."""
-    values = values.reshape(*batch.point_shape, -1)
-    slopes = np.zeros((batch.dim, *values.shape))
-    for k, count in enumerate(batch.point_shape):
-        if count > 1:
-            changes = values - values.take([0], axis=k)
-            slopes[k] = np.moveaxis(np.tensordot(_derivative(count), changes, (1, k)), 0, k)
-            slopes[k] /= batch.width[k]
-    return slopes
-
-
-@cache
-def _derivative(count: int) -> Array:
-    """The matrix that differentiates a polynomial given at the Gauss points."""
-    points = gauss(count)[0]
-    gaps = points[:, None] - points + np.eye(count)
-    barycentric = 1 / gaps.prod(axis=1)
-    matrix = barycentric / barycentric[:, None] / gaps
-    return matrix - np.diag(matrix.sum(axis=1))
+                term[1 + k], rest[:, 1 + k] = rising, rest[:, 0] / thickness[k]
+            if inside.all():
+                blend += term
+            else:
+                blend[..., inside] += term
+            unseen[..., inside] += abs(count) * rest
+        blend = blend.reshape(1 + dim, *batch.shape)
+        z = sample.from_parameters(blend[0], blend[1:], self._degrees(batch), False)
+        if unseen.any():
+            unseen *= sample.norm(ONE, None)
+            z.value.unseen = unseen[:, 0]
+            if not sample.on_face:
+                slopes = np.linalg.norm(unseen[:, 1:] / sample.lengths, axis=1)
+                z.gradient.unseen = np.where(slopes > 0, slopes * sample.inverse.size, 0.0)
+        return z

@@ -1,6 +1,6 @@
 """Fluxes that make the majorant of an approximation small.
 
-The flux minimises |d|^2 + (W r, r) + (W_N s, s), in the notation of `residuals`. On a cell of
+The flux minimises |d|^2 + (W r, r) + (W_N s, s), in the notation of `bounds.residual`. On a cell of
 width h the second term outweighs the first by W / h^2, which on a deep mesh would round the
 first away. So the weight is capped cell by cell, and the method of multipliers makes up for it.
 Every correction starts from a defect that is integrated afresh, which also removes the rounding
@@ -13,7 +13,7 @@ from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.discretisation import Coefficients
-from igaframe.discretisation.galerkin import finite
+from igaframe.discretisation.projection import finite
 from igaframe.integration import Batch, Form, assemble, assemble_vector
 from igaframe.splines import Region, Space, Spline
 
@@ -23,9 +23,9 @@ CAP = 1e6  # of the penalty over the mass term in the matrix
 class FluxSystem:
     """The factorised minimisation for the weights W = `penalty` C^2 and W_N = `penalty` C_N^2."""
 
-    def __init__(self, given: SplineHypotheses, space: Space, penalty: float) -> None:
-        self.given, self.space, self.penalty = given, space, penalty
-        self.data, self.problem, self.points = given.data, given.problem, space.degree + 1
+    def __init__(self, hypotheses: SplineHypotheses, space: Space, penalty: float) -> None:
+        self.hypotheses, self.space, self.penalty = hypotheses, space, penalty
+        self.data, self.problem, self.points = hypotheses.data, hypotheses.problem, space.degree + 1
         self.capped = False
         region = space.mesh.region() + [space.mesh.side(*s) for s in self.data.natural_sides]
         if any(material.diffusion.constant is None for material in self.problem.materials):
@@ -38,7 +38,7 @@ class FluxSystem:
         return self.data.cells(*meshes) + self.data.faces(self.data.natural_sides, *meshes)
 
     def _weight(self, data: Coefficients) -> Array:
-        batch, constants = data.batch, self.given.constants
+        batch, constants = data.batch, self.hypotheses.constants
         block = self.space.components(batch.patch)[0][0]
         widths = self.space.mesh.widths[:, block.first_cell + batch.cells(block)]
         # A field without divergence has two components at least, so its mass goes with the

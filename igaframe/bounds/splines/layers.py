@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.splines.entities import FREE, Entity, projected
+from igaframe.bounds.splines.entities import FREE, Datum, Entities, Entity, projected
 from igaframe.discretisation import SplineDataMesh
 from igaframe.geometry import Side
 from igaframe.splines import Boxes, Mesh, Region
@@ -33,8 +33,10 @@ class Layers:
     """`thickness` is (patches, d). The boundary values are smooth on the cells of `meshes`."""
 
     data: SplineDataMesh
+    entities: Entities
     thickness: Array
     meshes: Sequence[Mesh]
+    rational: bool
 
     def region(
         self,
@@ -58,9 +60,13 @@ class Layers:
         most = np.inf
         if crowd:
             most = FEW + CROWD * sum(mesh.count_pieces(boxes) for mesh in {*on_boundary, *inside})
-        cuts = [(entity, mesh) for entity in entities for mesh in on_boundary]
-        for entity, mesh in cuts + [((FREE,) * len(zone), mesh) for mesh in inside]:
-            boxes = _cut_as_projected(boxes, entity, mesh, most)
+        for entity in entities:
+            # The weight function of a rational spline has its bounds on the geometry's cells.
+            for mesh in (*self.meshes, *[self.data.geometry][: self.rational]):
+                boxes = _cut_as_projected(boxes, entity, mesh, most)
+            boxes = _cut_as_projected(boxes, entity, self.entities[patch, entity], most)
+        for mesh in inside:
+            boxes = _cut_as_projected(boxes, (FREE,) * len(zone), mesh, most)
         region = [boxes]
         for k, end in enumerate(zone):
             if end != FREE and Side(patch, 2 * k + end) in self.data.natural_sides:
@@ -70,7 +76,7 @@ class Layers:
         return region
 
 
-def _cut_as_projected(boxes: Boxes, entity: Entity, mesh: Mesh, most: float) -> Boxes:
+def _cut_as_projected(boxes: Boxes, entity: Entity, mesh: Mesh | Datum, most: float) -> Boxes:
     """`boxes`, cut so that each one's projection onto the entity lies in one cell."""
     numbered = replace(projected(boxes, entity), owner=np.arange(len(boxes)))
     if len(boxes) > 1 and mesh.count_pieces(numbered) > most:

@@ -1,147 +1,125 @@
-"""The majorant of one approximation `v` with one flux `y`, evaluated from the functions themselves.
+"""The majorant of one spline `v` with one flux `y`, evaluated from the functions themselves.
 
-    d = y - A grad v        r = f - c v + div y        s = h - alpha v - y . n
+    |||u - v|||^2 <= (||d||_{1/A} + C ||r|| + C_N ||s||)^2 + |||z|||^2
 
-For every phi that vanishes on the Dirichlet sides, the residual of v is
-(d, grad phi) + (r, phi) + (s, phi)_N. That holds for any y in H(div), however it was found.
+with d, r and s as in `bounds.residual`, and z any extension of g - v from the Dirichlet sides.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.bounds.hypotheses import EVALUATION, NOISE
-from igaframe.bounds.splines.entities import Datum
+from igaframe.bounds.majorisation import Majorisation
+from igaframe.bounds.residual import Residual
 from igaframe.bounds.splines.extension import Extension
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.discretisation import Coefficients
-from igaframe.discretisation.coefficients import Pair
-from igaframe.integration import Accuracy, Batch, integrate_checked, walk
-from igaframe.integration.checked import ON_DATA_CELL
+from igaframe.bounds.splines.multilevel import multilevel_bound
+from igaframe.discretisation.spline_sample import SplineSample
+from igaframe.integration import Accuracy, Batch, walk
 from igaframe.integration.kernels import gather
+from igaframe.integration.operands import Integral, inner
 from igaframe.splines import Spline
 
-
-@dataclass(frozen=True)
-class Defect:
-    """At the points of a batch: `dual` is d, or None on a face; `balance` is r, or s on a face."""
-
-    dual: Array | None
-    balance: Array
-
-    @staticmethod
-    def of(data: Coefficients, v: Pair, y: Spline) -> "Defect":
-        batch = data.batch
-        supply = data.f - data.c * v[0] if data.reacts else data.f
-        if data.condition:
-            return Defect(None, supply - batch.apply("normal", y))
-        field, divergence = batch.field_and_divergence(y)
-        return Defect(field - data.flux(v[1]), supply + divergence)
-
-    def tested(self, batch: Batch, phi: Pair) -> Array:
-        """Per box, the residual applied to `phi`."""
-        total = batch.integral(self.balance, phi[0])
-        return total if self.dual is None else total + batch.integral(self.dual, phi[1])
-
-
-@dataclass(frozen=True)
-class Majorisation:
-    """`bound` >= |||u - v|||, its parts, and squared `indicators` on the cells of v.
-
-    `dual` is the norm of d, `equilibrium` that of r, `neumann` that of s, and `boundary` the energy
-    of an extension of g - v. `rounding` is included in the bound. `doubt` is the share of the
-    bound that stands for quadrature error.
-    """
-
-    bound: float
-    dual: float
-    equilibrium: float
-    neumann: float
-    boundary: float
-    rounding: float
-    quadrature_error: float
-    indicators: Array
+DOMINANT = 3  # C ||r|| over the other terms, from which the multilevel bound is worth its cost
 
 
 def majorise(
-    given: SplineHypotheses, v: Spline, y: Spline, rtol: float, few: int | None = None
+    hypotheses: SplineHypotheses, v: Spline, y: Spline, rtol: float, multilevel: bool = False
 ) -> Majorisation:
-    """sqrt((dual + C equilibrium + C_N neumann)^2 + boundary^2), with integrals good to `rtol`."""
-    data, constants, mesh = given.data, given.constants, v.space.mesh
-    rounding = rounding_level(given, v, constants.friedrichs if y.space.mesh is mesh else 0.0)
-    units = np.array([1.0, constants.friedrichs, constants.trace]) ** 2
+    """The bound, with its integrals good to `rtol`. It is not yet widened for rounding.
 
-    def integrand(batch: Batch) -> Array:
-        coefficients, squares = data.on(batch), np.zeros((3, len(batch.boxes)))
-        defect = Defect.of(coefficients, batch.value_and_gradient(v), y)
-        if defect.dual is not None:
-            squares[0] = batch.integral(coefficients.resisted(defect.dual), defect.dual)
-        squares[2 if defect.dual is None else 1] = batch.integral(defect.balance, defect.balance)
-        return squares * units[:, None]
+    With `multilevel`, a smaller bound may take the place of C ||r||.
+    """
+    data, constants, mesh = hypotheses.data, hypotheses.constants, v.space.mesh
+    rounding = rounding_level(hypotheses, v, constants.friedrichs if y.space.mesh is mesh else 0.0)
+    units = np.array([1.0, constants.friedrichs, constants.trace])
 
-    points = max(v.space.degree, y.space.degree) + 1
-    accuracy = Accuracy(points, rtol, rounding**2, few, (y.space.mesh,), data)
-    region = data.cells(mesh, y.space.mesh) + data.faces(data.natural_sides, mesh, y.space.mesh)
-    found = integrate_checked(data.problem.domain, region, integrand, (3, len(mesh)), accuracy)
-    parts, widened = np.sqrt(found.total), np.sqrt(found.total + found.quadrature_error)
-    boundary, boundary_shares = _boundary_term(
-        given, v, rtol, NOISE * rounding + 0.1 * np.sqrt(rtol) * parts.sum()
-    )
+    def residual(sample: SplineSample) -> Residual:
+        return Residual.of(sample, sample.function(v), sample.flux(y))
 
-    bound = float(np.hypot(widened.sum() + given.hidden, boundary[1])) + rounding
-    plain = float(np.hypot(parts.sum() + given.hidden, boundary[0])) + rounding
-    _, equilibrium, neumann = parts / np.sqrt(np.where(units > 0, units, 1))
+    def squares(sample: SplineSample) -> list[Integral]:
+        d, r = residual(sample)
+        if sample.on_face:
+            return [Integral(), Integral(), inner(r, r, units[2] ** 2)]
+        return [inner(d, d, sample.resistance), inner(r, r, units[1] ** 2), Integral()]
+
+    points, cells = max(v.space.degree, y.space.degree) + 1, data.cells(mesh, y.space.mesh)
+    region = cells + data.faces(data.natural_sides, mesh, y.space.mesh)
+    found = data.integrate(region, squares, (3, len(mesh)), Accuracy(points, rtol, rounding**2))
+    norms, indicators = np.sqrt(found.widened.sum(axis=2)), found.cells + found.errors
+    in_l2 = float(norms[0].sum() + hypotheses.omitted)
+    _, equilibrium, neumann = np.sqrt(found.total) / np.where(units > 0, units, 1)
+    if multilevel and DOMINANT * (norms[0, 0] + norms[0, 2]) < norms[0, 1] < np.inf:
+        accuracy = Accuracy(
+            points, 0.0, 0.02 * norms[0, 0] * data.problem.domain.size**0.5 / units[1]
+        )
+        means = data.integrate(
+            cells, lambda s: [inner(residual(s).balance, s.one)], (1, len(mesh)), accuracy
+        )
+        high, shares = multilevel_bound(hypotheses, mesh, indicators[1] / units[1] ** 2, means)
+        if high < norms[0, 1]:
+            low = multilevel_bound(hypotheses, mesh, found.cells[1] / units[1] ** 2, means, False)[
+                0
+            ]
+            norms[:, 1] = (
+                high,
+                low if found.rough[1].any() else high,
+                low if found.estimate[1].any() else high,
+            )
+            indicators[1] = shares
+    boundary, boundary_shares = _boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)
+    bound, smooth, unestimated = np.hypot(norms.sum(axis=1) + hypotheses.omitted, boundary)
     return Majorisation(
-        bound=bound if np.isfinite(bound) else np.inf,
-        dual=float(parts[0]),
+        bound=float(bound) if np.isfinite(bound) else np.inf,
+        dual=float(np.sqrt(found.total[0])),
         equilibrium=float(equilibrium),
         neumann=float(neumann),
-        boundary=boundary[0],
+        boundary=float(boundary[0]),
+        in_l2=in_l2,
         rounding=rounding,
-        quadrature_error=bound - plain,
-        indicators=np.nan_to_num(found.cells.sum(axis=0) + boundary_shares),
+        rough=float(bound - smooth),
+        estimate=float(bound - unestimated),
+        indicators=np.nan_to_num(indicators.sum(axis=0) + boundary_shares),
     )
 
 
-def meets_dirichlet_data(given: SplineHypotheses, v: Spline) -> bool:
+def meets_dirichlet_data(hypotheses: SplineHypotheses, v: Spline) -> bool:
     """Whether the data are zero and so is the trace of `v`, exactly."""
-    on_sides = v.space.dofs_on(given.data.dirichlet_sides)
-    return given.data.homogeneous and not v.coefficients[on_sides].any()
+    on_sides = v.space.dofs_on(hypotheses.data.dirichlet_sides)
+    return hypotheses.data.homogeneous and not v.coefficients[on_sides].any()
 
 
 def _boundary_term(
-    given: SplineHypotheses, v: Spline, rtol: float, negligible: float
-) -> tuple[tuple[float, float], Array | float]:
-    """The energy of an extension of g - v, as computed and from above; and the cells' shares."""
-    if meets_dirichlet_data(given, v):
-        return (0.0, 0.0), 0.0
-
-    def mismatch(batch: Batch, datum: Datum) -> Array:
-        return datum.on(batch) - batch.apply("value", v)
-
-    def energy(data: Coefficients, z: Pair) -> Array:
-        return data.energy(z, z)[None]
-
-    points = max(v.space.degree + 3, ON_DATA_CELL)
-    extension = Extension(given.data, given.entities, mismatch, [v.space.mesh], points)
-    found, rest = extension.integrate(energy, 1, Accuracy(points, rtol, negligible**2))
-    square, doubt = found.total[0] + rest, found.quadrature_error[0]
-    shares = extension.shares * square / (extension.shares.sum() or 1.0)
-    return (float(np.sqrt(square)), float(np.sqrt(square + doubt))), shares
+    hypotheses: SplineHypotheses, v: Spline, rtol: float, interior: float, rounding: float
+) -> tuple[Array, Array | float]:
+    """The energy norm of an extension of g - v, as `Integrals.widened`; and the cells' shares."""
+    if meets_dirichlet_data(hypotheses, v):
+        return np.zeros(3), 0.0
+    extension = Extension(
+        hypotheses.data, hypotheses.entities, [(-1, v)], True, precision(rtol, interior, rounding)
+    )
+    accuracy = Accuracy(extension.points, rtol, rtol * interior**2 + (NOISE * rounding) ** 2)
+    found, rest = extension.integrate(lambda sample, z: [sample.energy(z, z)], 1, accuracy)
+    norms = np.sqrt(found.widened[:, 0, 0] + rest)
+    return norms, extension.shares * norms[0] ** 2 / (extension.shares.sum() or 1.0)
 
 
-def rounding_level(given: SplineHypotheses, v: Spline, friedrichs: float = 0.0) -> float:
+def precision(rtol: float, norm: float, rounding: float) -> float:
+    """The relative error in boundary values that moves an energy `norm` by about `rtol` of it."""
+    return float(np.clip(np.nan_to_num(rtol * norm / (rounding or 1.0)), 0.1, 1e10)) * EVALUATION
+
+
+def rounding_level(hypotheses: SplineHypotheses, v: Spline, friedrichs: float = 0.0) -> float:
     """How far rounding may move an energy norm that involves `v`.
 
     A gradient is a difference of coefficients over a cell width. With `friedrichs`, a divergence
-    of the flux on the same cells is allowed for as well. The coordinates' own rounding, the
-    roughness left in the coefficients, and jumps of the size of rounding act on v as a whole.
+    of the flux on the same cells is allowed for as well. The coordinates' own rounding acts on v
+    as a whole.
     """
-    problem, eps, relative = given.problem, EVALUATION, given.relative_rounding
+    problem, eps, relative = hypotheses.problem, EVALUATION, hypotheses.relative_rounding
 
     def work(batch: Batch) -> Array:
-        data = given.data.on(batch)
+        data = hypotheses.data.on(batch)
         [(block, start)] = v.space.components(batch.patch)
         local = gather(v.local[None, start:], block.functions, batch.cells(block))[0]
         steepness = ((batch.inverse / batch.width[:, None, None]) ** 2).sum(axis=1)
@@ -152,7 +130,7 @@ def rounding_level(given: SplineHypotheses, v: Spline, friedrichs: float = 0.0) 
         density = diffusion * (slope + np.ptp(local, axis=0) ** 2 * steepness.min(axis=0))
         squares = (eps * np.abs(local).max(axis=0)) ** 2 * (stiffness + data.c)
         squares = squares + density * (relative**2 + (eps * friedrichs) ** 2 * stiffness)
-        return np.array([np.nansum(batch.dx * squares), np.nanmax(data.largest_diffusion)])
+        return np.nansum(batch.dx * squares)
 
-    found = np.array([part for _, part in walk(problem.domain, v.space.mesh.region(), 1, work)])
-    return float(np.sqrt(found[:, 0].sum()) + given.jump_energy(found[:, 1].max()))
+    parts = walk(problem.domain, v.space.mesh.region(), 1, work)
+    return float(np.sqrt(sum(square for _, square in parts)))

@@ -4,8 +4,6 @@ On each cell of a coarse conforming mesh, write w = m + (w - m) with m its mean 
 
 - Poincare's inequality on the unit cube bounds w - m by the cell's energy.
 - The energy of w is at least that of the means in a network with one resistor per face.
-- The network's matrix L is an M-matrix. For any positive vector x, its smallest eigenvalue
-  against a diagonal mass D is at least min (L x)_i / (D x)_i (Collatz and Wielandt).
 
 The geometry enters through Bernstein enclosures of its Jacobian, so each step errs on the safe
 side. Cells in which det J comes close to zero are left to `pockets`.
@@ -14,10 +12,10 @@ side. Cells in which det J comes close to zero are left to `pockets`.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.bounds.constants import largest_ratio, least
+from igaframe.bounds.constants import least
+from igaframe.bounds.network import Network, leak
 from igaframe.bounds.splines.pockets import pocket_constants
 from igaframe.discretisation import SplineDataMesh, floating_parts
 from igaframe.integration.faces import Faces, interior_faces
@@ -27,16 +25,17 @@ from igaframe.splines import Boxes, Mesh
 MOST_CELLS = 30_000
 
 
-class _Cells(NamedTuple):
+class CellBounds(NamedTuple):
     """Bounds per cell, with the cell scaled to the unit cube.
 
-    The energy is at least the sum of `conductance` (d, n) times ||dw/dxi_k||^2. `volume` is the
-    largest det J, and `ground` the least reaction times det J. The areas (d, n) enclose the
+    The energy is at least the sum of `conductance` (d, n) times ||dw/dxi_k||^2. det J is between
+    the two volumes, and `ground` the least reaction times det J. The areas (d, n) enclose the
     surface element of the faces. Cells that are not `regular` have det J close to zero.
     """
 
     regular: Array
     conductance: Array
+    least_volume: Array
     volume: Array
     ground: Array
     area_low: Array
@@ -60,27 +59,21 @@ def network_constants(data: SplineDataMesh, ellipticity: Array) -> tuple[float, 
 
 
 def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple[float, float]:
-    problem = data.problem
-    parts = [_cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
-    cells = _Cells(*(np.hstack(part) for part in zip(*parts)))
+    parts = [cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
+    cells = CellBounds(*(np.hstack(part) for part in zip(*parts)))
     good = cells.regular
     if not good.any() or not (cells.conductance[:, good] > 0).all():
         return np.inf, np.inf
     faces = list(interior_faces(mesh))
-    network, free = _network(data, mesh, cells, faces), good.copy()
     weakest = np.where(good, cells.conductance.min(axis=0), np.inf)
-    for patches in floating_parts(problem):  # the constant is chosen to make one mean zero
-        free[np.argmax(np.where(good & np.isin(mesh.cells.patch, patches), weakest, 0))] = False
-    network = network[free][:, free]
+    network = _network(data, mesh, cells, faces)
 
     def on_faces(area: Array) -> float:
         # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
         # coth(t) / t over the tangential frequencies t >= pi, and of the constant mode's 1 / 3.
-        return (
-            np.sqrt(largest_ratio(network, area[free])) + np.sqrt((area / weakest).max() / 3)
-        ) ** 2
+        return (np.sqrt(network.largest_ratio(area)) + np.sqrt((area / weakest).max() / 3)) ** 2
 
-    inside = largest_ratio(network, cells.volume[free]) + (cells.volume / weakest).max() / np.pi**2
+    inside = network.largest_ratio(cells.volume) + (cells.volume / weakest).max() / np.pi**2
     natural, rim = np.zeros((2, len(mesh)))
     for side in data.natural_sides:
         owners = mesh.side(*side).owner
@@ -96,33 +89,23 @@ def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple
     return friedrichs, trace
 
 
-def _network(
-    data: SplineDataMesh, mesh: Mesh, cells: _Cells, faces: list[Faces]
-) -> sparse.csr_array:
+def _network(data: SplineDataMesh, mesh: Mesh, cells: CellBounds, faces: list[Faces]) -> Network:
     """A face's mean differs from its cell's across a resistance of 1 / (2 conductance)."""
     inward, ground = 2 * cells.conductance * cells.regular, cells.ground.copy()
-    for side, condition in data.problem.conditions.items():
-        boxes, k = mesh.side(*side), side.direction
-        own = inward[k, boxes.owner]
-        if condition.kind != "dirichlet":
-            own = _in_series(
-                own, least(data, condition.alpha, boxes) * cells.area_low[k, boxes.owner]
-            )
-        ground[boxes.owner] += own
-    network = sparse.diags_array(ground).tocsr()
-    for pair in faces:
-        a, b, joint = pair.inside.owner, pair.outside.owner, pair.joint
-        series = _in_series(inward[joint.side // 2, a], inward[joint.other_side // 2, b])
-        entries = np.r_[series, series, -series, -series], (np.r_[a, b, a, b], np.r_[a, b, b, a])
-        network = network + sparse.csr_array(entries, shape=network.shape)
-    return network
+    for side in data.problem.conditions:
+        boxes = mesh.side(*side)
+        own = side.direction, boxes.owner
+        ground[boxes.owner] += leak(data, boxes, inward[own], cells.area_low[own])
+    pairs = np.hstack([np.zeros((2, 0), int), *([f.inside.owner, f.outside.owner] for f in faces)])
+    directions = [
+        np.full((len(f.inside), 2), (f.joint.side, f.joint.other_side)) // 2 for f in faces
+    ]
+    across = inward[np.vstack([np.zeros((0, 2), int), *directions]).T, pairs]
+    floating = [np.isin(mesh.cells.patch, patches) for patches in floating_parts(data.problem)]
+    return Network(ground, pairs, across, inward.min(axis=0), floating)
 
 
-def _in_series(first: Array, second: Array) -> Array:
-    return first * second / np.maximum(first + second, np.finfo(float).tiny)
-
-
-def _cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: float) -> _Cells:
+def cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: Array | float) -> CellBounds:
     problem = data.problem
     found = problem.domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
     size = boxes.width.prod(axis=0)
@@ -140,4 +123,4 @@ def _cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: float) -> _Cells:
     conductance = nu * det_low / (stretch * length**2)
     regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.patch])
     areas = det_low / length, length.prod(axis=0) / length
-    return _Cells(regular, conductance, det_high, reaction * det_low, *areas)
+    return CellBounds(regular, conductance, det_low, det_high, reaction * det_low, *areas)

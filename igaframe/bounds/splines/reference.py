@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from igaframe import registry
+from igaframe.bounds.majorisation import Majorisation
 from igaframe.bounds.splines.flux import FluxSystem
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.bounds.splines.majorisation import Majorisation, majorise
+from igaframe.bounds.splines.majorisation import majorise
 from igaframe.discretisation.galerkin import solve_galerkin
 from igaframe.splines import Mesh, Space, Spline
 from igaframe.splines.marking import holding, largest
@@ -57,15 +58,17 @@ class Reference:
     error: Majorisation
 
     @staticmethod
-    def on(given: SplineHypotheses, spaces: Spaces, mesh: Mesh, rtol: float) -> "Reference":
-        w = solve_galerkin(
-            given.data,
-            spaces.of_potential(mesh),
-            registry.create("solver", "direct"),
-            extra_points=1,
-        ).spline
-        y = FluxSystem(given, spaces.of_flux(mesh), PENALTY).balanced(w)
-        return Reference(spaces, w, y, majorise(given, w, y, rtol))
+    def on(
+        hypotheses: SplineHypotheses,
+        spaces: Spaces,
+        mesh: Mesh,
+        rtol: float,
+        multilevel: bool = False,
+    ) -> "Reference":
+        space, solver = spaces.of_potential(mesh), registry.create("solver", "direct")
+        w = solve_galerkin(hypotheses.data, space, solver, extra_points=1).spline
+        y = FluxSystem(hypotheses, spaces.of_flux(mesh), PENALTY).balanced(w)
+        return Reference(spaces, w, y, majorise(hypotheses, w, y, rtol, multilevel))
 
     @property
     def mesh(self) -> Mesh:

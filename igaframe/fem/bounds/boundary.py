@@ -10,138 +10,181 @@ is its volume times a mean over S.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.jumps import WIDER, Jump, jump_between
+from igaframe.bounds.jumps import ALONG_EDGE, Rim, may_jump
 from igaframe.fem.bounds import polynomials
-from igaframe.fem.bounds.batch import doubt_between
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
+from igaframe.fem.bounds.sample import SimplexSample
 from igaframe.formulas import Function
+from igaframe.geometry import Side
 from igaframe.geometry.simplicial import Simplices
 from igaframe.geometry.simplicial.simplices import number_rows, points_in
 from igaframe.geometry.simplicial.triangulation import face_corners
+from igaframe.integration import Accuracy, Integrals
+from igaframe.integration.envelopes import Factor, Hosts
+from igaframe.integration.operands import Integral, Operand, Term, inner
+
+
+class _Faces(NamedTuple):
+    """All Dirichlet faces: `cell`, `vertices`, `side`, and `row` in the table of that side."""
+
+    cell: Array
+    opposite: Array
+    vertices: Array
+    side: Array
+    row: Array
+
+    @staticmethod
+    def of(data: SimplexDataMesh) -> "_Faces":
+        mesh, faces = data.volume, data.region(data.dirichlet_sides)
+        columns = [
+            (f.owner, f.opposite, np.full(len(f), i), np.arange(len(f)))
+            for i, f in enumerate(faces)
+        ]
+        cell, opposite, side, row = np.hstack(columns)
+        vertices = mesh.cells[cell[:, None], face_corners(mesh.dim)[opposite]]
+        return _Faces(cell, opposite, vertices, side, row)
 
 
 class _Layer(NamedTuple):
-    """`cells` whose `corners` span a Dirichlet edge or face S, and how often S counts."""
+    """`cells` whose `corners` span an edge or face S within those `rows` of a `side`'s table.
+
+    `weight` is how often S counts.
+    """
 
     cells: Array
     corners: Array
-    datum: Function
+    side: Side
+    rows: Array
     weight: Array
 
 
-def _data_by_side(data: SimplexDataMesh) -> dict[int, Function]:
-    return {side.side: data.problem.conditions[side].values[0] for side in data.dirichlet_sides}
+def rims(data: SimplexDataMesh) -> Iterator[tuple[Rim, Rim]]:
+    """At each vertex and edge, the data of every face there against those of the first."""
+    mesh, faces, sides = data.volume, _Faces.of(data), data.dirichlet_sides
+    formulas = [data.problem.conditions[side].values[0] for side in sides]
+    for size, along in ((1, np.ones((1, 1))), (2, np.c_[1 - ALONG_EDGE, ALONG_EDGE]))[
+        : mesh.dim - 1
+    ]:
+        ends = faces.vertices[:, list(combinations(range(mesh.dim), size))]
+        face, number = np.arange(len(ends)).repeat(ends.shape[1]), number_rows(ends).ravel()
+        first = face[np.unique(number, return_index=True)[1][number]]
+        pairs, corners = faces.side[[first, face]], mesh.points[ends.reshape(-1, size)]
+        for a, b in np.unique(pairs, axis=1).T:
+            own = np.flatnonzero((pairs[0] == a) & (pairs[1] == b) & (first != face))
+            if len(own) and (formulas[a].graph is not formulas[b].graph or may_jump(formulas[a])):
+                x = points_in(corners[own], along) if size > 1 else corners[own].transpose(2, 0, 1)
+                here, there = faces.row[first[own]], faces.row[face[own]]
+                x = x.swapaxes(1, 2)
+                yield Rim.of(data, sides[a], here, x), Rim.of(data, sides[b], there, x)
 
 
-def largest_jump(data: SimplexDataMesh) -> Jump:
-    """The data are analytic inside each face, so only its rim can hide a jump."""
-    if data.homogeneous:
-        return Jump(0.0, None)
-    step = 2 * data.finest * data.length
-    close, wide = (
-        np.hstack([_pairs(data, size, length) for size in range(1, data.volume.dim)])
-        for length in (step, WIDER * step)
-    )
-    _reach_further(wide, WIDER * step)
-    return jump_between(close, wide, data.problem.domain.bounds)
+def mismatch_energy(data: SimplexDataMesh, w: Array, degree: int, accuracy: Accuracy) -> Array:
+    """Per cell, the energy of an extension of g - w, in the three ways of `Integrals.widened`.
 
-
-def _reach_further(pairs: Array, step: float) -> None:
-    """Where a face is too small for the step, pair up with a value on the nearest larger ones."""
-    from scipy.spatial import KDTree
-
-    (first, *here), (second, *there) = np.split(pairs, 2)
-    short = np.linalg.norm(np.subtract(here, there), axis=0) < 0.9 * step
-    if short.any() and not short.all():
-        tree, points = KDTree(np.transpose(there)[~short]), np.transpose(here)[short]
-        distance, near = tree.query(points, 32, distance_upper_bound=16 * step)
-        changes = second[~short].take(near, mode="clip") - first[short, None]
-        second[short] = first[short] + np.where(distance < np.inf, np.abs(changes), 0).max(axis=1)
-
-
-def _pairs(data: SimplexDataMesh, size: int, step: float) -> Array:
-    """Values and points on vertices (size 1) or edges (2), and a step into each face there."""
-    mesh, faces = data.volume, data.region(data.dirichlet_sides)
-    owner, opposite = (np.hstack([getattr(f, key) for f in faces]) for key in ("owner", "opposite"))
-    vertices = mesh.cells[owner[:, None], face_corners(mesh.dim)[opposite]]
-    rims = vertices[:, list(combinations(range(mesh.dim), size))]
-    side = mesh.side[owner, opposite].repeat(rims.shape[1])
-    centre = mesh.points[vertices].mean(axis=1).repeat(rims.shape[1], axis=0).T[..., None]
-    corners, number = mesh.points[rims.reshape(-1, size)], number_rows(rims).ravel()
-    on = corners.T if size == 1 else points_in(corners, polynomials.rule(1, 4)[0])
-    on = on.reshape(mesh.dim, len(side), -1)
-    inside = on + (centre - on) * np.minimum(step / np.linalg.norm(centre - on, axis=0), 1)
-    first = np.unique(number, return_index=True)[1][number]
-    here, there = _values(data, side[first], on), _values(data, side, inside)
-    return np.vstack([here[None], on, there[None], inside]).reshape(2 + 2 * mesh.dim, -1)
-
-
-def _values(data: SimplexDataMesh, side: Array, x: Array) -> Array:
-    found = np.empty(x.shape[1:])
-    for number, datum in _data_by_side(data).items():
-        found[side == number] = datum(x[:, side == number])
-    return found
-
-
-def mismatch_energy(data: SimplexDataMesh, w: Array, degree: int) -> Array:
-    """Per cell, a bound on the energy of an extension of g - w; `w` is (cells, b)."""
-    mesh, count = data.volume, degree + 4
-    norms, on_robin_faces = np.zeros((2, len(mesh)))
+    `w` is (cells, b).
+    """
+    norms, on_robin_faces = np.zeros((2, 3, len(data.volume)))
     if data.homogeneous:
         return norms
-    layers = list(_layers(data))
-    diffusion, reaction, leak = _largest_coefficients(data, np.hstack([s.cells for s in layers]))
+    layers = [layer for layer in _layers(data) if len(layer.cells)]
+    largest = _largest_coefficients(data, np.hstack([layer.cells for layer in layers]))
     for layer in layers:
-        poor, rich = (_means(data, layer, w, degree, points) for points in (count, count + 1))
-        square, slope = rich + doubt_between(poor, rich, count)
-        cells = layer.cells
-        energy = mesh.volumes[cells] * (diffusion[cells] * slope + reaction[cells] * square)
-        norms[cells] += np.abs(layer.weight) * np.sqrt(energy)
-        if len(layer.corners) < mesh.dim:
-            # On any other face the extension is the sum of those from its three edges.
-            on_robin_faces[cells] += 3 * leak[cells] * square
+        energy, leaking = _energies(data, layer, w, degree, largest, accuracy).widened.swapaxes(
+            0, 1
+        )
+        norms[:, layer.cells] += np.abs(layer.weight) * np.sqrt(energy)
+        on_robin_faces[:, layer.cells] += leaking
     return norms**2 + on_robin_faces
 
 
 def _layers(data: SimplexDataMesh) -> Iterator[_Layer]:
-    mesh, given = data.volume, _data_by_side(data)
+    mesh, faces = data.volume, _Faces.of(data)
+
+    def by_side(cells: Array, corners: Array, face: Array, weight: Array) -> Iterator[_Layer]:
+        for number, side in enumerate(data.dirichlet_sides):
+            own = faces.side[face] == number
+            yield _Layer(cells[own], corners, side, faces.row[face[own]], weight[own])
+
     for opposite, corners in enumerate(face_corners(mesh.dim)):
-        for number, datum in given.items():
-            cells = np.flatnonzero(mesh.side[:, opposite] == number)
-            yield _Layer(cells, corners, datum, np.ones(len(cells)))
+        face = np.flatnonzero(faces.opposite == opposite)
+        yield from by_side(faces.cell[face], corners, face, np.ones(len(face)))
     if mesh.dim == 2:
         return
     ends = np.array(list(combinations(range(4), 2)))
-    edges, holders = number_rows(mesh.cells[:, ends]), mesh.side[:, ends[::-1]]
-    fixed, side = np.isin(holders, list(given)), np.full(edges.max() + 1, -1)
-    side[edges[np.nonzero(fixed)[:2]]] = holders[fixed]
+    face_of = np.full(mesh.cells.shape, -1)
+    face_of[faces.cell, faces.opposite] = np.arange(len(faces.cell))
+    edges, holders = number_rows(mesh.cells[:, ends]), face_of[:, ends[::-1]]
+    fixed, face = holders >= 0, np.full(edges.max() + 1, -1)
+    face[edges[np.nonzero(fixed)[:2]]] = holders[fixed]
     for k, corners in enumerate(ends):
-        for number, datum in given.items():
-            cells = np.flatnonzero(side[edges[:, k]] == number)
-            yield _Layer(cells, corners, datum, 1 - fixed[cells, k].sum(axis=1))
+        cells = np.flatnonzero(face[edges[:, k]] >= 0)
+        yield from by_side(cells, corners, face[edges[cells, k]], 1 - fixed[cells, k].sum(axis=1))
 
 
-def _means(data: SimplexDataMesh, layer: _Layer, w: Array, degree: int, count: int) -> Array:
-    """(2, n): the means over S of m^2 and of the extension's squared gradient."""
-    mesh, dim, cells = data.volume, len(layer.corners) - 1, layer.cells[:, None]
-    points, weights = polynomials.rule(dim, count)
+def _energies(
+    data: SimplexDataMesh, layer: _Layer, w: Array, degree: int, largest: Array, accuracy: Accuracy
+) -> Integrals:
+    """Per cell of the layer, bounds on the energy within it and on its Robin faces."""
+    mesh, number = data.volume, np.arange(len(layer.cells))
+    diffusion, reaction, leak = largest[:, layer.cells]
+    # On any other face the extension is the sum of those from its three edges.
+    weights = (
+        *(mesh.volumes[layer.cells] * [diffusion, reaction]),
+        3 * leak * (len(layer.corners) < mesh.dim),
+    )
+
+    def integrand(sample: SimplexSample) -> list[Integral]:
+        own = sample.values.pieces
+        m, gradient = _mismatch(data, sample, layer, w, degree)
+        a, c, alpha = (sample.weighted(weight[own.owner] / own.measures) for weight in weights)
+        return [inner(gradient, gradient, a) + inner(m, m, c), inner(m, m, alpha)]
+
+    # Each piece is owned by its place in the layer, and lies in the face of its row.
+    corners = mesh.corners[layer.cells[:, None], layer.corners]
+    pieces = Simplices(corners, number, 0 * number, layer.side.patch)
+    return data.integrate([pieces], integrand, (2, len(number)), accuracy, halve=False)
+
+
+def _mismatch(
+    data: SimplexDataMesh, sample: SimplexSample, layer: _Layer, w: Array, degree: int
+) -> tuple[Operand, Operand]:
+    """m on S, and the gradient of s m(p): the sum of (m + grad m . (x_j - p)) grad lambda_j."""
+    batch, mesh = sample.values, data.volume
+    cells, rows = layer.cells[batch.cells, None], layer.rows[batch.cells]
+    slopes, dim = mesh.slopes[cells, layer.corners], len(layer.corners) - 1
+    g, *partials = data.functions(*layer.side)
+    table, hosts = data.table(*layer.side), Hosts.of(rows, np.ones((dim, len(rows))))
+
+    def factor(functions: Sequence[Function], subscripts: str) -> Factor:
+        values = np.array([f(batch.x, table.reading(rows[:, None])) for f in functions])
+        apply = partial(np.einsum, subscripts, values)
+        if not g.is_formula:
+            return Factor(apply, 1.0, np.inf)
+        return table.bounds(functions).factor(apply, hosts)
+
+    # The polynomial B is homogeneous of its degree n, so its extension is s^(1 - n) B.
     own = w[cells, polynomials.within(mesh.dim, degree, layer.corners)]
-    x = points_in(mesh.corners[cells, layer.corners], points)
-    mismatch = layer.datum(x) - own @ polynomials.values(dim, degree, count)
-    # The fit B is homogeneous of degree n, so the extension is s^(1 - n) B.
-    n = count - 1
-    fit, plain = mismatch @ polynomials.projection(dim, n, count), polynomials.values(dim, n, count)
-    partial = [
-        fit @ (polynomials.bernstein(n, points, k) - (n - 1) * plain) for k in range(dim + 1)
-    ]
-    gradient = np.einsum("knq,nki->inq", partial, mesh.slopes[cells, layer.corners])
-    return np.array([mismatch**2 @ weights, (gradient**2).sum(axis=0) @ weights])
+    plain = polynomials.values(dim, degree, batch.count)
+    derivatives = [polynomials.bernstein(degree, batch.points, k) for k in range(dim + 1)]
+    of_w = np.einsum(
+        "knq,nki->inq", [own @ (d - (degree - 1) * plain) for d in derivatives], slopes
+    )
+    to_corners = batch.pieces.corners[:, :, :, None] - batch.x.swapaxes(0, 1)[:, None]
+    arms = np.einsum("nki,nkjq->ijnq", slopes, to_corners)
+    value, one = factor([g], "anq,...nq->...nq"), np.ones(batch.x.shape[1:])
+    m = sample.operand(Term((value,), one, 0), Term((), -own @ plain, degree))
+    return m, sample.operand(
+        Term((value,), slopes.sum(axis=1).T[..., None] * one, 0),
+        Term((factor(partials, "jnq,ijnq->inq"),), arms, 1),
+        Term((), -of_w, degree),
+    )
 
 
 def _largest_coefficients(data: SimplexDataMesh, wanted: Array) -> Array:
@@ -167,9 +210,6 @@ def _largest(data: SimplexDataMesh, functions: Sequence[Function], pieces: Simpl
     found = np.array([2 * np.abs(function(x)).max(axis=1) for function in functions])
     for row, function in zip(found, functions):
         if function.is_formula:
-            box = function.enclose(
-                *pieces.bounding_boxes(), np.abs(data.problem.domain.bounds).max(0)
-            )
-            size = np.maximum(-box.low, box.high)
+            size = function.split(data.cover(pieces)).largest
             row[np.isfinite(size)] = size[np.isfinite(size)]
     return found

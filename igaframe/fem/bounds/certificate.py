@@ -8,13 +8,15 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.bounds.bracket import Measured
-from igaframe.bounds.hypotheses import as_estimate, contradictions
+from igaframe.bounds.hypotheses import as_estimate, contradictions, far_apart
 from igaframe.fem.bounds.approximation import Approximation
-from igaframe.fem.bounds.batch import Batch, integrate_subdividing
+from igaframe.fem.bounds.batch import Batch
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
 from igaframe.fem.bounds.hypotheses import SimplexHypotheses
-from igaframe.fem.bounds.two_sided import sharp_bounds
-from igaframe.geometry.simplicial import MeshDomain
+from igaframe.fem.bounds.two_sided import SimplexSharpening
+from igaframe.geometry.simplicial import MeshDomain, Simplices
+from igaframe.integration.assembly import times
+from igaframe.integration.quadrature import Accuracy, Counts, to_tolerance
 from igaframe.interfaces import Estimate
 from igaframe.problem import Problem
 
@@ -35,6 +37,7 @@ class Certificate:
     assumptions: tuple[str, ...]
     estimates: Mapping[str, Estimate]
     indicators: Array
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         verdict = "guaranteed" if self.guaranteed else "not guaranteed"
@@ -54,10 +57,10 @@ def certify_elements(
     with np.errstate(all="ignore"):  # undefined data end in a caveat
         data = SimplexDataMesh(problem, domain)
         degenerate = data.grade(v.steep_cells)
-        given = SimplexHypotheses(data)
-        upper, lower, norm = _estimates(given, v)
+        hypotheses = SimplexHypotheses(data)
+        upper, lower, norm = _estimates(hypotheses, v)
         squared = (
-            _squared_norm(given, v, 1e-13 * norm, of_error=True) if problem.has_exact else None
+            _squared_norm(hypotheses, v, 1e-13 * norm, of_error=True) if problem.has_exact else None
         )
     caveats = [*problem.caveats, *upper.caveats, *lower.caveats]
     if len(degenerate):
@@ -74,35 +77,40 @@ def certify_elements(
         (*domain.assumptions, *upper.assumptions),
         {"majorant": upper, "minorant": lower},
         np.zeros(domain.mesh.nelements) if upper.indicators is None else upper.indicators,
+        () if caveats else far_apart(lower.value, upper),
     )
 
 
-def _estimates(given: SimplexHypotheses, v: Approximation) -> tuple[Estimate, Estimate, float]:
+def _estimates(hypotheses: SimplexHypotheses, v: Approximation) -> tuple[Estimate, Estimate, float]:
     """The upper bound, the lower bound, and the energy norm of v."""
-    if given.ill_posed:
-        norm = float(np.sqrt(_squared_norm(given, v, 0.0, of_error=False).value))
-        return as_estimate(given, "upper", np.inf), as_estimate(given, "lower", 0.0), norm
-    found = sharp_bounds(given, v)
-    details: dict[str, Any] = {"reference_bound": found.bound, "cells": len(found.shares)}
-    details |= {**found.parts, "rounding": found.rounding}
+    if hypotheses.ill_posed:
+        norm = float(np.sqrt(_squared_norm(hypotheses, v, 0.0, of_error=False).value))
+        return as_estimate(hypotheses, "upper", np.inf), as_estimate(hypotheses, "lower", 0.0), norm
+    sharpening = SimplexSharpening(hypotheses, v)
+    bounds = sharpening.run()
+    shared: dict[str, Any] = {
+        "rounding": bounds.rounding,
+        "estimated_share": bounds.estimated_share,
+    }
     upper = as_estimate(
-        given,
+        hypotheses,
         "upper",
-        float(found.upper),
-        found.doubtful,
-        found.indicators,
-        found.rounding,
-        v.is_zero,
-        **details,
+        bounds.upper,
+        bounds.indicators,
+        limit=sharpening.limit,
+        of_zero=v.is_zero,
+        cells=len(bounds.reference.indicators),
+        **bounds.details | shared,
     )
-    return upper, as_estimate(given, "lower", float(found.lower), found.doubtful), found.energy_norm
+    lower = as_estimate(hypotheses, "lower", bounds.lower, **shared)
+    return upper, lower, sharpening.reference.energy_norm
 
 
 def _squared_norm(
-    given: SimplexHypotheses, v: Approximation, noise: float, of_error: bool
+    hypotheses: SimplexHypotheses, v: Approximation, noise: float, of_error: bool
 ) -> Measured:
     """The energy of v, or of exact - v. Norms below `noise` are not worth integrating well."""
-    data = given.data
+    data = hypotheses.data
     if of_error:
         data.resolve_exact()
 
@@ -110,12 +118,14 @@ def _squared_norm(
         value, gradient = v(batch.x, data.volume.element[batch.cells])
         if of_error and (exact := batch.material.exact):
             value, gradient = value - exact(batch.x), gradient - exact.gradient(batch.x)
-        return batch.energy((value, gradient), (value, gradient))
+        density = batch.c * value**2
+        if batch.condition is None:
+            density = density + (times(batch.diffusion, gradient) * gradient).sum(axis=0)
+        return batch.integral(density)
 
-    def tolerance(total: float) -> float:
-        return 1e-5 * total + noise**2
+    def evaluate(pieces: Simplices, points: Counts) -> Array:
+        return np.concatenate(list(map(integrand, data.batches([pieces], points[0]))))[None]
 
-    count = max(v.order + 2, (v.degree or 0) + 1)
-    return integrate_subdividing(
-        given.problem, data.volume, data.support(), integrand, count, tolerance
-    )
+    accuracy = Accuracy(max(v.order + 2, (v.degree or 0) + 1), 2e-6, noise**2)
+    found = to_tolerance(data.support(), evaluate, (1, 1), accuracy)
+    return Measured(found.total[0], found.quadrature_error[0])

@@ -8,8 +8,8 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.bounds.constants import prove_constants
 from igaframe.bounds.hypotheses import Hypotheses
-from igaframe.fem.bounds.batch import Batch, integrate_subdividing
-from igaframe.fem.bounds.boundary import largest_jump
+from igaframe.bounds.jumps import largest_jump
+from igaframe.fem.bounds.boundary import rims
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
 from igaframe.fem.bounds.network import network_constants
 from igaframe.geometry.simplicial import Simplices
@@ -26,30 +26,22 @@ class SimplexHypotheses(Hypotheses):
 
         floating = _floating_parts(data)
         constants = prove_constants(data, diffusion, partial(network_constants, data, floating))
-        super().__init__(data, constants, largest_jump(data), floating)
+        super().__init__(data, constants, largest_jump(data, rims(data)), floating)
 
     def ellipticity(self) -> Array:
         """Per cell, a lower bound on the eigenvalues of the diffusion."""
         found = np.full(len(self.data.volume), self.constants.ellipticity)
-        scale = np.abs(self.problem.domain.bounds).max(axis=0)
         for cells in self.data.region(None):
             diffusion = self.problem.materials[cells.patch].diffusion
             if all(entry.is_formula for entry in diffusion.entries):
                 tried = cells if diffusion.constant is None else cells[:1]
-                own = diffusion.smallest_eigenvalue(*tried.bounding_boxes(), scale)
+                own = diffusion.smallest_eigenvalue(self.data.cover(tried))
                 found[cells.owner] = np.fmax(found[cells.owner], own)
         return found
 
-    def _balance(self, part: Array) -> tuple[float, float, float, float]:
-        def supply(batch: Batch) -> Array:
-            return batch.integral(batch.f)
-
-        self.data.tighten(0.0, 0.0)
-        mesh = self.data.volume
-        region = [pieces[part[mesh.element[pieces.owner]]] for pieces in self.data.support()]
-        size = sum(batch.integral(np.abs(batch.f)).sum() for batch in self.data.batches(region, 3))
-        found = integrate_subdividing(self.problem, mesh, region, supply, 5, lambda _: 1e-12 * size)
-        return found.value, found.quadrature_error, size, mesh.volumes[part[mesh.element]].sum()
+    def _support_of(self, part: Array) -> list[Simplices]:
+        element = self.data.volume.element
+        return [pieces[part[element[pieces.owner]]] for pieces in self.data.support()]
 
 
 def _floating_parts(data: SimplexDataMesh) -> list[Array]:

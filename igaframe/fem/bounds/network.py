@@ -13,13 +13,12 @@ u = (w - m)^2 and u = w - m. So the energy of w is at least that of its means in
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.bounds.constants import largest_ratio, least
-from igaframe.fem.bounds.algebra import assembled, solver
+from igaframe.bounds.constants import least
+from igaframe.bounds.network import Network, leak
+from igaframe.fem.bounds.algebra import solver
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
-from igaframe.geometry import Side
 
 
 def face_factor(dim: int) -> float:
@@ -38,17 +37,13 @@ def network_constants(
     spread = mesh.diameters**2 / ellipticity[mesh.patch]
     conductance = dim**2 * mesh.volumes / ((dim + 1) * spread)  # the faces share the cell's energy
     ground, area = _leaks(data, conductance)
-    pairs = mesh.neighbours[0]
-    series = 1 / (1 / conductance[pairs]).sum(axis=0)
-    links = assembled(pairs.T, series[:, None, None] * (2 * np.eye(2) - 1), len(mesh))
-    free = np.ones(len(mesh), bool)
-    for part in floating:
-        free[np.argmax(mesh.volumes * part[mesh.element])] = False
-    network = (links + sparse.diags_array(ground)).tocsr()[free][:, free]
-    ratio = partial(largest_ratio, network, solver=partial(solver, dim=dim))
-    friedrichs = np.sqrt(ratio(mesh.volumes[free]) + spread.max() / np.pi**2)
+    pairs, parts = mesh.neighbours[0], [part[mesh.element] for part in floating]
+    network = Network(
+        ground, pairs, conductance[pairs], mesh.volumes, parts, partial(solver, dim=dim)
+    )
+    friedrichs = np.sqrt(network.largest_ratio(mesh.volumes) + spread.max() / np.pi**2)
     local = face_factor(dim) * (area / mesh.volumes * spread).max()
-    trace = np.sqrt(ratio(area[free])) + np.sqrt(local)
+    trace = np.sqrt(network.largest_ratio(area)) + np.sqrt(local)
     return friedrichs * (1 + 1e-9), trace * (1 + 1e-9)
 
 
@@ -60,12 +55,7 @@ def _leaks(data: SimplexDataMesh, conductance: Array) -> tuple[Array, Array]:
         ground[cells.owner] = least(data, problem.materials[cells.patch].reaction, cells)
     ground *= mesh.volumes
     for faces in data.region(list(problem.conditions)):
-        condition = problem.conditions[Side(faces.patch, faces.face or 0)]
-        inward = conductance[faces.owner]
-        if condition.kind == "dirichlet":
-            np.add.at(ground, faces.owner, inward)
-        else:
-            outward = least(data, condition.alpha, faces) * faces.measures
-            np.add.at(ground, faces.owner, inward * outward / (inward + outward))
-            np.add.at(area, faces.owner, faces.measures)
+        np.add.at(ground, faces.owner, leak(data, faces, conductance[faces.owner], faces.measures))
+    for faces in data.region(data.natural_sides):
+        np.add.at(area, faces.owner, faces.measures)
     return ground, area

@@ -9,7 +9,7 @@ from igaframe.arrays import Array
 from igaframe.fem.bounds import polynomials
 from igaframe.fem.bounds.algebra import assembled, constrained
 from igaframe.fem.bounds.approximation import Approximation
-from igaframe.fem.bounds.batch import Batch, Pair, mapped
+from igaframe.fem.bounds.batch import Batch, Values, mapped
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
 from igaframe.fem.bounds.hypotheses import SimplexHypotheses
 from igaframe.geometry.simplicial.simplices import number_rows, points_in
@@ -32,18 +32,18 @@ class Reference:
     y: Array
 
     @staticmethod
-    def of(given: SimplexHypotheses, v: Approximation, degree: int) -> "Reference":
-        w, zeta = _galerkin(given, v, degree)
-        return Reference(degree, w, zeta, _equilibrated(given.data, w, degree))
+    def of(hypotheses: SimplexHypotheses, v: Approximation, degree: int) -> "Reference":
+        w, zeta = _galerkin(hypotheses, v, degree)
+        return Reference(degree, w, zeta, _equilibrated(hypotheses.data, w, degree))
 
-    def flux(self, batch: Batch) -> Pair:
-        """In cells, div y and y. On faces, the outward flux and nothing."""
+    def flux(self, batch: Batch) -> Values:
+        """In cells, div y and y. On faces, minus the outward flux, and nothing."""
         mesh, local = batch.mesh, self.y[batch.cells]
         if batch.condition is not None:
             table = polynomials.values(mesh.dim - 1, self.degree - 1, batch.count)
             own = batch.pieces.opposite[:, None] * len(table) + np.arange(len(table))
             outward = np.take_along_axis(local, own, 1) / batch.pieces.measures[:, None]
-            return outward @ table, np.zeros(())
+            return -outward @ table, np.zeros(())
         local = local / mesh.volumes[batch.cells, None]
         fields, divergence = polynomials.raviart_thomas(mesh.dim, self.degree - 1, batch.count)
         return local @ divergence, mapped(mesh.jacobians[batch.cells], local @ fields)
@@ -67,16 +67,16 @@ def _gram(batch: Batch, coefficient: Array, frame: Array, table: Array) -> Array
     return (metric.reshape(len(frame), -1) @ products.reshape(-1, size**2)).reshape(-1, size, size)
 
 
-def _galerkin(given: SimplexHypotheses, v: Approximation, degree: int) -> tuple[Array, Array]:
+def _galerkin(hypotheses: SimplexHypotheses, v: Approximation, degree: int) -> tuple[Array, Array]:
     """w and zeta. Solving for a correction to v keeps both small where the constant is free."""
-    data, mesh = given.data, given.data.volume
+    data, mesh = hypotheses.data, hypotheses.data.volume
     dofs = number_rows(mesh.cells[:, polynomials.factors(mesh.dim, degree)])
     start = np.zeros(dofs.max() + 1)
     for cells in np.array_split(np.arange(len(mesh)), 1 + len(mesh) // _CHUNK):
         start[dofs[cells]] = v.interpolant(mesh, degree, cells)
     matrix, load = _system(data, dofs, degree)
     w, free = _with_dirichlet_values(data, dofs, degree, start)
-    for part in given.floating:
+    for part in hypotheses.floating:
         inside = part[mesh.element] * mesh.volumes
         share = np.bincount(dofs.ravel(), inside.repeat(dofs.shape[1]))
         load -= share * load[share > 0].sum() / share.sum()
@@ -121,7 +121,8 @@ def _with_dirichlet_values(
     points, matrix = polynomials.interpolation(dim - 1, degree)
     for side, faces in zip(data.dirichlet_sides, data.region(data.dirichlet_sides)):
         own = dofs[faces.owner[:, None], polynomials.on_faces(dim, degree)[faces.opposite]]
-        values = _finite(data.problem.conditions[side].value(points_in(faces.corners, points)))
+        g, x = data.problem.conditions[side].values[0], points_in(faces.corners, points)
+        values = _finite(data.table(*side).on_rim(g, x, np.arange(len(faces))[:, None]))
         w[own], free[own] = values[:, :1] + (values - values[:, :1]) @ matrix, False
     return w, free
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import factorial
+from typing import Any
 
 import numpy as np
 
@@ -39,14 +40,40 @@ class Simplices:
     def measures(self) -> Array:
         return measures(self.corners)
 
+    @property
+    def powers(self) -> Array:
+        """A rule has one number of points for all directions, so n^m in all."""
+        return np.array([self.dim])
+
+    @property
+    def divisible(self) -> Array:
+        """Whether the corners of a simplex's halves would still have enough digits."""
+        widths = np.ptp(self.corners, axis=1).max(axis=1)
+        return widths > np.maximum(1e3 * np.spacing(np.abs(self.corners).max(axis=(1, 2))), 1e-100)
+
+    @staticmethod
+    def grouped(region: list["Simplices"]) -> list["Simplices"]:
+        """The same simplices in one group per patch and side."""
+        groups: dict[tuple[int, int | None], list[Simplices]] = {}
+        for pieces in filter(len, region):
+            groups.setdefault((pieces.patch, pieces.face), []).append(pieces)
+        joined = []
+        for parts in groups.values():
+            names = "corners", "owner", "opposite"
+            arrays: Any = {
+                name: np.concatenate([getattr(p, name) for p in parts]) for name in names
+            }
+            joined.append(replace(parts[0], **arrays))
+        return joined
+
     def bounding_boxes(self) -> tuple[Array, Array]:
         """The lower and the upper corners, (d, n)."""
         return self.corners.min(axis=1).T, self.corners.max(axis=1).T
 
-    def halved(self) -> "Simplices":
+    def halved(self, directions: Array | bool = True) -> "Simplices":
         """The pieces left by m bisections of the longest edge, of about half the width."""
         pieces = self
-        for _ in range(self.dim):
+        for _ in range(self.dim * np.any(directions)):
             count, corners = len(pieces), pieces.corners
             longest = edge_lengths(corners).argmax(axis=1)
             ends, rows = np.array(np.triu_indices(self.dim + 1, 1))[:, longest], np.arange(count)

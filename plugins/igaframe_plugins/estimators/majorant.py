@@ -3,14 +3,14 @@
 import numpy as np
 
 from igaframe import Context, Estimate
-from igaframe.bounds.hypotheses import MARGIN, NOISE, TARGET, as_estimate
+from igaframe.bounds.hypotheses import as_estimate
 from igaframe.bounds.splines.flux import FluxSystem
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.majorisation import majorise
 from igaframe.bounds.splines.sharpening import sharp
-from igaframe.bounds.splines.two_sided import FIXED_QUADRATURE, expected_error
+from igaframe.bounds.two_sided import TARGET
 from igaframe.errors import whole_number
-from igaframe_plugins.estimators.options import FunctionalBound
+from igaframe_plugins.estimators.options import FIXED_QUADRATURE, FunctionalBound, expected_error
 
 BETA_RANGE = 1e-5, 1e3
 ROUGH_QUADRATURE = 1e-2  # enough to update beta; the bound is then wider, and still holds
@@ -35,61 +35,53 @@ class Majorant(FunctionalBound):
         self.iterations = whole_number("iterations", iterations, 1, 100)
 
     def estimate(self, context: Context) -> Estimate:
-        given = SplineHypotheses.of(context)
-        if given.ill_posed:
-            return as_estimate(given, "upper", np.inf)
+        hypotheses = SplineHypotheses.of(context)
+        if hypotheses.ill_posed:
+            return as_estimate(hypotheses, "upper", np.inf)
         if self.lag is not None:
-            return self._by_alternation(context, given, self.lag)
-        bounds = sharp(context, self.spaces(context), self.target)
-        error, flux = bounds.reference.error, bounds.reference.y.space
-        hidden = given.hidden if given.data.source.final and given.data.flux.final else 0.0
+            return self._by_alternation(context, hypotheses, self.lag)
+        bounds, reference, dual, limit = sharp(context, self.spaces(context), self.target)
         return as_estimate(
-            given,
+            hypotheses,
             "upper",
             bounds.upper,
-            doubtful=bounds.quadrature_error > 0.2 * bounds.upper + NOISE * bounds.rounding,
-            indicators=bounds.indicators(context.basis.mesh),
-            floor=error.bound if bounds.exhausted else bounds.rounding + hidden,
-            of_zero=not context.solution.coefficients.any(),
-            dual=bounds.compared.dual,
-            equilibrium=error.equilibrium,
-            neumann=error.neumann,
-            boundary=error.boundary,
-            distance=bounds.compared.comparison.distance.value**0.5,
-            reference_bound=error.bound,
+            bounds.indicators,
             rounding=bounds.rounding,
-            dofs=flux.size,
-            cells=len(flux.mesh),
-            degree=bounds.reference.spaces.flux_degree,
+            estimated_share=bounds.estimated_share,
+            limit=limit,
+            of_zero=not context.solution.coefficients.any(),
+            **bounds.details | {"dual": dual},
+            dofs=reference.y.space.size,
+            cells=len(reference.mesh),
+            degree=reference.spaces.flux_degree,
         )
 
-    def _by_alternation(self, context: Context, given: SplineHypotheses, lag: int) -> Estimate:
+    def _by_alternation(self, context: Context, hypotheses: SplineHypotheses, lag: int) -> Estimate:
         v, space = context.solution.spline, self.spaces(context).of_flux(context.mesh(lag))
-        given.resolve_to(expected_error(context))
-        constants, beta, y, iterates = given.constants, 1.0, None, []
+        hypotheses.resolve_to(expected_error(context))
+        constants, beta, y, iterates = hypotheses.constants, 1.0, None, []
         for left in reversed(range(self.iterations)):
-            system = FluxSystem(given, space, 1 / beta)
+            system = FluxSystem(hypotheses, space, 1 / beta)
             y = system.balanced(v) if system.capped else system.corrected(v, y)
             del system
-            rtol = ROUGH_QUADRATURE if left else FIXED_QUADRATURE
-            found = majorise(given, v, y, rtol, few=v.space.degree + 1)
+            found = majorise(hypotheses, v, y, ROUGH_QUADRATURE if left else FIXED_QUADRATURE)
             iterates.append(found)
             balance = constants.friedrichs * found.equilibrium + constants.trace * found.neumann
             beta = float(np.clip(np.nan_to_num(balance / (found.dual or 1.0)), *BETA_RANGE))
         best = min(iterates, key=lambda iterate: iterate.bound)
+        limit = hypotheses.limit(best, best.rounding)
+        if best.bound > 4 * limit.floor:
+            limit = limit._replace(cause="the flux is held in a fixed space. Leave out `lag`.")
         return as_estimate(
-            given,
+            hypotheses,
             "upper",
-            best.bound * (1 + MARGIN),
-            doubtful=best.quadrature_error > 0.2 * best.bound + NOISE * best.rounding,
-            indicators=best.indicators,
-            floor=best.rounding,
-            of_zero=not v.coefficients.any(),
-            dual=best.dual,
-            equilibrium=best.equilibrium,
-            neumann=best.neumann,
-            boundary=best.boundary,
+            hypotheses.widened(best.bound, best.rounding, "upper"),
+            best.indicators,
             rounding=best.rounding,
+            estimated_share=best.estimate,
+            limit=limit,
+            of_zero=not v.coefficients.any(),
+            **best.details,
             dofs=space.size,
             cells=len(space.mesh),
         )

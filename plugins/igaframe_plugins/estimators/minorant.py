@@ -1,11 +1,13 @@
 """The guaranteed lower bound."""
 
 from igaframe import Context, Estimate
-from igaframe.bounds.hypotheses import TARGET, as_estimate
+from igaframe.bounds.hypotheses import as_estimate
+from igaframe.bounds.splines.comparison import compare
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.reference import Reference
 from igaframe.bounds.splines.sharpening import sharp
-from igaframe.bounds.splines.two_sided import on_fixed_mesh
-from igaframe_plugins.estimators.options import FunctionalBound
+from igaframe.bounds.two_sided import TARGET
+from igaframe_plugins.estimators.options import FIXED_QUADRATURE, FunctionalBound, expected_error
 
 
 class Minorant(FunctionalBound):
@@ -20,18 +22,20 @@ class Minorant(FunctionalBound):
         super().__init__("raviart-thomas", degree, lag, target)
 
     def estimate(self, context: Context) -> Estimate:
-        given, spaces = SplineHypotheses.of(context), self.spaces(context)
-        if given.ill_posed:
-            return as_estimate(given, "lower", 0.0)
+        hypotheses, spaces = SplineHypotheses.of(context), self.spaces(context)
+        if hypotheses.ill_posed:
+            return as_estimate(hypotheses, "lower", 0.0)
         if self.lag is None:
-            bounds = sharp(context, spaces, self.target)
+            bounds, reference, *_ = sharp(context, spaces, self.target)
         else:
-            bounds = on_fixed_mesh(context, spaces, context.mesh(self.lag))
+            hypotheses.resolve_to(expected_error(context))
+            reference = Reference.on(hypotheses, spaces, context.mesh(self.lag), FIXED_QUADRATURE)
+            bounds, _ = compare(hypotheses, context.solution.spline, reference, FIXED_QUADRATURE)
         return as_estimate(
-            given,
+            hypotheses,
             "lower",
             bounds.lower,
-            indicators=bounds.indicators(context.basis.mesh),
-            dofs=bounds.reference.w.space.size,
-            cells=len(bounds.reference.mesh),
+            bounds.indicators,
+            dofs=reference.w.space.size,
+            cells=len(reference.mesh),
         )

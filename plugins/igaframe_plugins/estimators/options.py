@@ -5,6 +5,14 @@ from igaframe.bounds.splines.reference import FLUXES, Spaces
 from igaframe.errors import real_number, unknown_name, whole_number
 from igaframe.interfaces.basis import MOST_DEGREE
 
+FIXED_QUADRATURE = 1e-5  # the error allowed to squared norms on a given mesh, where digits count
+
+
+def expected_error(context: Context) -> float:
+    """A low guess of this step's error, to resolve the data by."""
+    last = context.history[-1] if context.history else None
+    return last.lower / 8 if last and last.lower else 1e-5 * context.energy_norm
+
 
 class FunctionalBound(Estimator):
     """`degree` and `lag` are those of the auxiliary space.

@@ -95,9 +95,8 @@ def _boundary_term(
     """The energy norm of an extension of g - v, as `Integrals.widened`; and the cells' shares."""
     if meets_dirichlet_data(hypotheses, v):
         return np.zeros(3), 0.0
-    extension = Extension(
-        hypotheses.data, hypotheses.entities, [(-1, v)], True, precision(rtol, interior, rounding)
-    )
+    data, digits = hypotheses.data, precision(rtol, interior, rounding)
+    extension = Extension(data, hypotheses.entities, [(-1, v)], not data.homogeneous, digits)
     accuracy = Accuracy(extension.points, rtol, rtol * interior**2 + (NOISE * rounding) ** 2)
     found, rest = extension.integrate(lambda sample, z: [sample.energy(z, z)], 1, accuracy)
     norms = np.sqrt(found.widened[:, 0, 0] + rest)

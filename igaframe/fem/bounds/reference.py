@@ -123,6 +123,7 @@ def _with_dirichlet_values(
         own = dofs[faces.owner[:, None], polynomials.on_faces(dim, degree)[faces.opposite]]
         g, x = data.problem.conditions[side].values[0], points_in(faces.corners, points)
         values = _finite(data.table(*side).on_rim(g, x, np.arange(len(faces))[:, None]))
+        values = 0 * values if data.homogeneous else values
         w[own], free[own] = values[:, :1] + (values - values[:, :1]) @ matrix, False
     return w, free
 

@@ -1,20 +1,12 @@
 """The built-in plugins. They register through the same entry point and hooks as anyone's."""
 
 from igaframe import hookimpl
-from igaframe_plugins.bases.nurbs import NURBS
-from igaframe_plugins.bases.polynomial import THB, BSpline
-from igaframe_plugins.equations.diffusion import DiffusionEquation
-from igaframe_plugins.equations.forms import FormEquation
-from igaframe_plugins.estimators.majorant import Majorant
-from igaframe_plugins.estimators.minorant import Minorant
-from igaframe_plugins.estimators.residual import Residual
-from igaframe_plugins.estimators.true_error import TrueError
-from igaframe_plugins.markers.threshold import GARU, PUCA, Bulk, Doerfler, Uniform
-from igaframe_plugins.refiners.splitting import Admissible, Dyadic, Tensor
-from igaframe_plugins.solvers.choice import Auto
-from igaframe_plugins.solvers.diagonalisation import FastDiagonalisation
-from igaframe_plugins.solvers.direct import Direct, Pardiso
-from igaframe_plugins.solvers.multigrid import Multigrid
+from igaframe_plugins.bases import NURBS, THB, BSpline
+from igaframe_plugins.equations import DiffusionEquation, FormEquation
+from igaframe_plugins.estimators import Majorant, Minorant, Residual, TrueError
+from igaframe_plugins.markers import GARU, PUCA, Bulk, Doerfler, Uniform
+from igaframe_plugins.refiners import Admissible, Dyadic, Tensor
+from igaframe_plugins.solvers import Auto, Direct, FastDiagonalisation, Multigrid, Pardiso
 
 __all__ = [
     "GARU",

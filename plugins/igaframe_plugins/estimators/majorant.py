@@ -10,7 +10,11 @@ from igaframe.bounds.splines.majorisation import majorise
 from igaframe.bounds.splines.sharpening import sharp
 from igaframe.bounds.two_sided import TARGET
 from igaframe.errors import whole_number
-from igaframe_plugins.estimators.options import FIXED_QUADRATURE, FunctionalBound, expected_error
+from igaframe_plugins.estimators.functional_bound import (
+    FIXED_QUADRATURE,
+    FunctionalBound,
+    expected_error,
+)
 
 BETA_RANGE = 1e-5, 1e3
 ROUGH_QUADRATURE = 1e-2  # enough to update beta; the bound is then wider, and still holds

@@ -7,7 +7,11 @@ from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.reference import Reference
 from igaframe.bounds.splines.sharpening import sharp
 from igaframe.bounds.two_sided import TARGET
-from igaframe_plugins.estimators.options import FIXED_QUADRATURE, FunctionalBound, expected_error
+from igaframe_plugins.estimators.functional_bound import (
+    FIXED_QUADRATURE,
+    FunctionalBound,
+    expected_error,
+)
 
 
 class Minorant(FunctionalBound):

@@ -1,10 +1,6 @@
-"""The direct solvers."""
+"""The direct solver."""
 
-from importlib.util import find_spec
-
-from scipy import sparse
-
-from igaframe import InputError, Solver, System
+from igaframe import Solver, System
 from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 
@@ -16,23 +12,3 @@ class Direct(Solver):
         factors = system.shared(Cholesky, lambda: Cholesky(system.matrix, system.space.cell_ranges))
         x = factors.solve(system.rhs)
         return x + factors.solve(system.rhs - system.matrix @ x)
-
-
-class Pardiso(Solver):
-    """Intel's PARDISO, from the optional extra "pardiso". It is never chosen by default."""
-
-    def __init__(self) -> None:
-        if find_spec("pypardiso") is None:
-            raise InputError(
-                "The solver 'pardiso' needs the package pypardiso, which runs on x86 processors. "
-                "Install igaframe with its extra 'pardiso', or use the solver 'direct'."
-            )
-
-    def solve(self, system: System) -> Array:
-        from pypardiso import PyPardisoSolver
-
-        solver = PyPardisoSolver(mtype=2)  # symmetric positive definite, from the upper triangle
-        try:
-            return solver.solve(sparse.csr_matrix(sparse.triu(system.matrix)), system.rhs)
-        finally:
-            solver.free_memory(everything=True)

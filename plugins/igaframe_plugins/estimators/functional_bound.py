@@ -1,4 +1,4 @@
-"""The options that the majorant and the minorant have in common."""
+"""What the majorant and the minorant have in common: the choice of the auxiliary space."""
 
 from igaframe import Context, Estimator, InputError
 from igaframe.bounds.splines.reference import FLUXES, Spaces

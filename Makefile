@@ -4,8 +4,8 @@ LOWEST := build/lowest
 
 # Between them, these use every dependency.
 LOWEST_TESTS := tests/cli/test_commands.py tests/output tests/plugins/formats \
-	tests/plugins/test_solvers.py tests/files/test_problem_file.py tests/problem/test_formulas.py \
-	tests/elements/test_element_bounds.py tests/fem/forms
+	tests/plugins/test_solvers.py tests/files/test_problem_file.py tests/formulas/test_formulas.py \
+	tests/fem/bounds/test_element_bounds.py tests/fem/forms
 
 .PHONY: demo test test-lowest check docs
 

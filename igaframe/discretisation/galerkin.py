@@ -13,9 +13,9 @@ from igaframe.discretisation.motions import FreeMotions, free_motions
 from igaframe.discretisation.projection import dirichlet_values, finite, motions_in
 from igaframe.discretisation.spline_data_mesh import SplineDataMesh
 from igaframe.errors import PluginError
-from igaframe.integration import Batch, Form, assemble, assemble_vector, kernels, product_space
+from igaframe.integration import Batch, Form, assemble, assemble_vector, kernels
 from igaframe.integration.assembly import times
-from igaframe.splines import Region, Space, Spline
+from igaframe.splines import Region, Space, Spline, product_space
 
 __all__ = ["GalerkinOperator", "Solved", "gauss_points", "solve_galerkin"]
 

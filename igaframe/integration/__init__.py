@@ -2,7 +2,6 @@
 
 from igaframe.integration.assembly import Form, assemble, assemble_vector
 from igaframe.integration.batch import Batch
-from igaframe.integration.product_space import factor_of, per_component, product_space
 from igaframe.integration.quadrature import Accuracy, Integrals, integrate_checked
 from igaframe.integration.walk import walk
 
@@ -13,9 +12,6 @@ __all__ = [
     "Integrals",
     "assemble",
     "assemble_vector",
-    "factor_of",
     "integrate_checked",
-    "per_component",
-    "product_space",
     "walk",
 ]

@@ -11,10 +11,10 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.batch import Batch, Operator
-from igaframe.integration.product_space import ProductSpace
 from igaframe.integration.stencils import Stencils
 from igaframe.integration.walk import walk
 from igaframe.splines import Region, Space
+from igaframe.splines.product_space import ProductSpace
 
 Terms = Sequence[tuple[Operator, Array | float]]
 

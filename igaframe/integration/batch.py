@@ -9,11 +9,11 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain
 from igaframe.integration import kernels
 from igaframe.integration.maps import patch_map
-from igaframe.integration.product_space import ProductSpace
 from igaframe.integration.programs import Derivative
 from igaframe.integration.sampling import Rule, Sampler, derivatives, rules_for
 from igaframe.splines import Boxes, Space, Spline
 from igaframe.splines.blocks import Block
+from igaframe.splines.product_space import ProductSpace
 
 Operator = Literal["value", "grad", "div", "normal"]
 T = TypeVar("T")

@@ -9,9 +9,9 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place, unknown_name, whole_number
 from igaframe.geometry.inverse import locate
-from igaframe.integration import Batch, product_space, walk
+from igaframe.integration import Batch, walk
 from igaframe.interfaces.basis import Basis
-from igaframe.splines import Boxes, Spline, prolongation
+from igaframe.splines import Boxes, Spline, product_space, prolongation
 
 Outside = Literal["raise", "nan"]
 

@@ -2,11 +2,13 @@
 
 from igaframe.splines.boxes import Boxes, Region
 from igaframe.splines.cells import Cells
+from igaframe.splines.coarsening import coarsened
 from igaframe.splines.compilation import compiled
 from igaframe.splines.grid import SMOOTH, Grid
 from igaframe.splines.levels import LevelSplines
 from igaframe.splines.marking import holding, largest
 from igaframe.splines.mesh import Mesh, common_refinement
+from igaframe.splines.product_space import product_space
 from igaframe.splines.space import Space, Spline
 from igaframe.splines.transfer import prolongation, unity
 
@@ -20,10 +22,12 @@ __all__ = [
     "Region",
     "Space",
     "Spline",
+    "coarsened",
     "common_refinement",
     "compiled",
     "holding",
     "largest",
+    "product_space",
     "prolongation",
     "unity",
 ]

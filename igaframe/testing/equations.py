@@ -12,12 +12,13 @@ from igaframe.discretisation.norms import energy_norm
 from igaframe.errors import PluginError
 from igaframe.formulas import Function
 from igaframe.geometry import shapes
-from igaframe.integration import Batch, Form, assemble, product_space, walk
+from igaframe.integration import Batch, Form, assemble, walk
 from igaframe.interfaces import Equation, times
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context, resolve
 from igaframe.interfaces.field import Field
 from igaframe.problem import Material, Problem
+from igaframe.splines import product_space
 from igaframe.testing.subject import Subject, graded
 
 ROUNDING = 1e-9

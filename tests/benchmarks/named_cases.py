@@ -25,7 +25,15 @@ SQUARE_ENERGY = 1 / 12 - 16 / math.pi**5 * math.fsum(
     math.tanh(n * math.pi / 2) / n**5 for n in range(1, 20_000, 2)
 )
 # Sample files that hold no valid planar or solid domain.
-UNSOLVABLE = {"lake", "lake_pd", "hexagon_5p", "thbs_face_3levels", "geo_roof", "geo_tesla"}
+UNSOLVABLE = {
+    "duck_BRep",
+    "lake",
+    "lake_pd",
+    "hexagon_5p",
+    "thbs_face_3levels",
+    "geo_roof",
+    "geo_tesla",
+}
 
 
 class Case(NamedTuple):

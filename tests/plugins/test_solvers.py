@@ -77,7 +77,7 @@ def test_pardiso():
 
 
 def test_pardiso_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr("igaframe_plugins.solvers.direct.find_spec", lambda name: None)
+    monkeypatch.setattr("igaframe_plugins.solvers.pardiso.find_spec", lambda name: None)
     with pytest.raises(iga.InputError, match="extra 'pardiso'"):
         Pardiso()
 
@@ -88,7 +88,7 @@ def test_fast_diagonalisation_refuses_a_refined_mesh():
 
 
 def test_the_default_factorises_where_the_iteration_stalls(monkeypatch):
-    monkeypatch.setattr("igaframe_plugins.solvers.choice.SMALL", {2: 0})
+    monkeypatch.setattr("igaframe_plugins.solvers.auto.SMALL", {2: 0})
     system = system_of(THB(curved(2), 2, 48), diffusion=[[5000.5, 4999.5], [4999.5, 5000.5]])
     with pytest.raises(iga.NotConverged):
         FastDiagonalisation(100).solve(system)

@@ -67,7 +67,7 @@ def majorise(
                 low if found.estimate[1].any() else high,
             )
             indicators[1] = shares
-    boundary, boundary_shares = _boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)
+    boundary, boundary_shares = boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)
     bound, smooth, unestimated = np.hypot(norms.sum(axis=1) + hypotheses.omitted, boundary)
     return Majorisation(
         bound=float(bound) if np.isfinite(bound) else np.inf,
@@ -89,7 +89,7 @@ def meets_dirichlet_data(hypotheses: SplineHypotheses, v: Spline) -> bool:
     return hypotheses.data.homogeneous and not v.coefficients[on_sides].any()
 
 
-def _boundary_term(
+def boundary_term(
     hypotheses: SplineHypotheses, v: Spline, rtol: float, interior: float, rounding: float
 ) -> tuple[Array, Array | float]:
     """The energy norm of an extension of g - v, as `Integrals.widened`; and the cells' shares."""

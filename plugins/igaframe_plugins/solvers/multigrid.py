@@ -5,8 +5,6 @@ ill-conditioned. Incomplete factors without fill are exact for a Kronecker produ
 matrices, so they remove just that.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -14,8 +12,7 @@ from igaframe import Solver, System
 from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
-from igaframe.integration import factor_of, per_component, product_space
-from igaframe.splines import Mesh, Space, compiled, prolongation
+from igaframe.splines import Space, coarsened, compiled
 from igaframe_plugins.solvers.krylov import conjugate_gradients
 
 COARSEST = {2: 6000, 3: 1500}  # unknowns that are cheaper to factorise than to coarsen
@@ -37,15 +34,12 @@ class _Cycle:
 
     def __init__(self, matrix: sparse.csr_array, space: Space, fixed: Array) -> None:
         self.matrix, self.coarse = matrix, None
-        mesh = _coarser(space, space.mesh) if space.size > COARSEST[space.mesh.dim] else space.mesh
-        if len(mesh) == len(space.mesh):
+        below = coarsened(space) if space.size > COARSEST[space.mesh.dim] else None
+        if below is None:
             self.factors = Cholesky(matrix, space.cell_ranges)
             return
         self.smoother = _IncompleteCholesky(matrix)
-        fine, count = factor_of(space)
-        scalar = Space.truncated(mesh, space.splines.degrees)
-        coarse = product_space(scalar, count)
-        transfer = per_component(prolongation(scalar, fine), count)
+        coarse, transfer = below
         held = np.zeros(coarse.size, bool)
         held[transfer[np.flatnonzero(fixed)].indices] = True
         transfer.data[held[transfer.indices]] = 0
@@ -60,33 +54,6 @@ class _Cycle:
         x = self.smoother(residual)
         x += self.up @ self.coarse(self.down @ (residual - self.matrix @ x))
         return x + self.smoother(residual - self.matrix @ x)
-
-
-def _coarser(space: Space, mesh: Mesh) -> Mesh:
-    """The mesh with its last splits undone everywhere, or else with every other knot line gone.
-
-    This is repeated until a good part of the cells is gone, which keeps the cycle's cost linear.
-    """
-    while len(mesh) > 0.5 * len(space.mesh):
-        if mesh.levels > 1:
-            mesh = Mesh.of(mesh.grid).split(mesh.nodes[mesh.child >= 0].ancestors(1))
-            continue
-        grid = mesh.grid
-        kept = [[_every_other(line, space.degree) for line in lines] for lines in grid.smoothness]
-        if all(mask.all() for masks in kept for mask in masks):
-            break
-        breaks, smoothness = (
-            tuple(tuple(line[mask] for line, mask in zip(*pair)) for pair in zip(part, kept))
-            for part in (grid.breaks, grid.smoothness)
-        )
-        mesh = Mesh.of(replace(grid, breaks=breaks, smoothness=smoothness))
-    return mesh
-
-
-def _every_other(smoothness: Array, degree: int) -> Array:
-    """A mask of breaks that reads the same from both ends, as reversed interfaces need."""
-    position = np.arange(len(smoothness))
-    return (np.minimum(position, position[::-1]) % 2 == 0) | (smoothness < min(degree - 1, 1))
 
 
 class _IncompleteCholesky:

@@ -14,7 +14,7 @@ from element_cases import ELEMENTS, Case, dimension, function, random_case, unit
 from igaframe.bounds.hypotheses import Limit
 from igaframe.fem.bounds import two_sided as bounds
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "certify_scikit_fem.py"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "certify_scikit_fem.py"
 L_SHAPE_ENERGY = 0.2140758036  # of the solution for f = 1, on three unit squares
 CORNER = "(x^2 + y^2)^(1/3) * sin(2/3 * (atan2(x - y, -x - y) + 3*pi/4))"
 

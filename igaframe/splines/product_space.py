@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.splines import Space
 from igaframe.splines.blocks import Block
+from igaframe.splines.space import Space
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

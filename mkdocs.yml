@@ -30,6 +30,7 @@ nav:
       - interfaces/marker.md
       - interfaces/refiner.md
       - interfaces/solver.md
+      - toolkit.md
       - scikit-fem-forms.md
       - scikit-fem-bounds.md
   - Reference:

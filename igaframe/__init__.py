@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from igaframe import toolkit
 from igaframe._released import forms, shapes
 from igaframe.errors import InputError, PluginError
 from igaframe.fem.bounds import Certificate
@@ -21,6 +22,7 @@ from igaframe.interfaces import (
 from igaframe.interfaces.basis import Basis, stiffness
 from igaframe.interfaces.context import Context
 from igaframe.interfaces.field import Field
+from igaframe.interfaces.flux import Flux
 from igaframe.interfaces.step import Step
 from igaframe.problem import Boundary, Problem
 from igaframe.registry import register, unregister
@@ -41,6 +43,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "Field",
+    "Flux",
     "InputError",
     "Marker",
     "NotConverged",
@@ -63,5 +66,6 @@ __all__ = [
     "shapes",
     "solve",
     "stiffness",
+    "toolkit",
     "unregister",
 ]

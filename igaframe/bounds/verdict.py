@@ -16,6 +16,7 @@ from igaframe.errors import InputError, PluginError
 from igaframe.integration import Batch, walk
 from igaframe.interfaces import Estimate, Estimator
 from igaframe.interfaces.context import Context
+from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.step import Step
 from igaframe.problem import Problem
 from igaframe.registry import Origin
@@ -36,6 +37,7 @@ def judge(context: Context, estimators: Sequence[Estimator]) -> Step:
     uppers, lowers = best("upper", 1), best("lower", -1)
     upper = estimates[uppers[0]].value if uppers else np.inf
     lower = estimates[lowers[0]].value if lowers else 0.0
+    estimates = _set_aside_functions(context, estimates, uppers, lowers)
     problem = context.problem
     caveats = [*problem.domain.caveats, *problem.caveats]
     assumptions = [*problem.domain.assumptions]
@@ -107,6 +109,16 @@ def _run_all(
         name = next(name for name in names if name not in estimates)
         estimates[name], origins[name] = _run(estimator, origin, context), origin
     return estimates, origins
+
+
+def _set_aside_functions(
+    context: Context, estimates: dict[str, Estimate], uppers: list[str], lowers: list[str]
+) -> dict[str, Estimate]:
+    """The estimates without their functions, which are large. The run keeps the latest alone."""
+    flux = estimates[uppers[0]].flux if uppers else None
+    reference = next(filter(None, (estimates[name].reference for name in lowers + uppers)), None)
+    context.memory[Auxiliary] = Auxiliary(context.solution, flux, reference)
+    return {name: replace(e, flux=None, reference=None) for name, e in estimates.items()}
 
 
 def _doubts_about_basis(context: Context) -> list[str]:

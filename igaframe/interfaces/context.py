@@ -21,6 +21,7 @@ from igaframe.integration.maps import coarsest_grid
 from igaframe.integration.sampling import gauss, rules_for
 from igaframe.interfaces.basis import MOST_DEGREE, Basis
 from igaframe.interfaces.field import Field
+from igaframe.interfaces.flux import FluxBasis
 from igaframe.interfaces.step import Step
 from igaframe.problem import Problem
 from igaframe.splines import Boxes, Mesh, Region, Space, Spline
@@ -219,7 +220,7 @@ def resolve(problem: Problem, basis: Basis) -> SplineDataMesh:
     )
 
 
-def require_same_domain(problem: Problem, basis: Basis) -> None:
+def require_same_domain(problem: Problem, basis: Basis | FluxBasis) -> None:
     ours, theirs = problem.domain, basis.domain
     if ours is theirs:
         return

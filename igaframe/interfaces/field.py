@@ -1,5 +1,6 @@
 """A function on a domain, given by its coefficients in a basis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -8,10 +9,11 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place, unknown_name, whole_number
+from igaframe.geometry import Domain
 from igaframe.geometry.inverse import locate
 from igaframe.integration import Batch, walk
 from igaframe.interfaces.basis import Basis
-from igaframe.splines import Boxes, Spline, product_space, prolongation
+from igaframe.splines import Boxes, Mesh, Spline, product_space, prolongation
 
 Outside = Literal["raise", "nan"]
 
@@ -93,25 +95,8 @@ class Field:
 
     def _at_points(self, x: Any, outside: Outside) -> Array:
         """Value and gradient, (m, 1 + d, ...)."""
-        if outside not in ("raise", "nan"):
-            raise InputError(unknown_name("choice for outside", outside, ["raise", "nan"]))
         domain = self.basis.domain
-        given = _as_points("Points", x, domain.dim)
-        flat = given.reshape(domain.dim, -1)
-        owner, parameters = np.empty(flat.shape[1], int), np.empty(flat.shape)
-        for start in range(0, len(owner), POINTS_PER_SEARCH):
-            part = slice(start, start + POINTS_PER_SEARCH)
-            owner[part], parameters[:, part] = locate(domain, flat[:, part])
-        if outside == "raise" and (lost := np.flatnonzero(owner < 0)).size:
-            others = f", as do {len(lost) - 1:,} more of those given" if len(lost) > 1 else ""
-            raise InputError(
-                f"The point {place(flat[:, lost[0]])} lies outside the domain{others}. "
-                'Pass outside="nan" to get NaN at such points.'
-            )
-        found = np.full((self._count, 1 + domain.dim, len(owner)), np.nan)
-        for patch in np.unique(owner[owner >= 0]).tolist():
-            found[..., owner == patch] = self._on_patch(patch, parameters[:, owner == patch])
-        return found.reshape(*found.shape[:2], *given.shape[1:])
+        return at_points(domain, x, outside, (self._count, 1 + domain.dim), self._on_patch)
 
     def _on_patch(self, patch: int, parameters: Array) -> Array:
         """Value and gradient (m, 1 + d, n) at parameters (d, n) in [0, 1]."""
@@ -120,10 +105,7 @@ class Field:
         def work(batch: Batch) -> Array:
             value, gradient = batch.value_and_gradient(spline)
             if domain.degenerate[patch]:
-                at, size = batch.boxes.lower, np.abs(batch.jacobian).max(axis=(0, 1))
-                margin = KEEP_OFF * mesh.widths[:, mesh.locate(patch, at)]
-                inside = Batch(domain, Boxes.at(patch, at.clip(margin, 1 - margin)), batch.rules)
-                regular = batch.det > KEEP_OFF * size**batch.dim
+                regular, inside = off_singular_points(domain, mesh, batch)
                 gradient = np.where(regular, gradient, inside.apply("grad", spline))
             parts = [part.reshape(self._count, -1, len(batch.boxes)) for part in (value, gradient)]
             return np.concatenate(parts, axis=1)
@@ -141,6 +123,42 @@ class Field:
     def refined(self, basis: Basis) -> "Field":
         """The same function in a basis that was refined from this one's."""
         return Field(basis, (prolongation(self.basis.space, basis.space) @ self.coefficients.T).T)
+
+
+def at_points(
+    domain: Domain,
+    x: Any,
+    outside: Outside,
+    shape: tuple[int, ...],
+    on_patch: Callable[[int, Array], Array],
+) -> Array:
+    """Values (*shape, ...) at physical points (d, ...), from those at a patch's parameters."""
+    if outside not in ("raise", "nan"):
+        raise InputError(unknown_name("choice for outside", outside, ["raise", "nan"]))
+    given = _as_points("Points", x, domain.dim)
+    flat = given.reshape(domain.dim, -1)
+    owner, parameters = np.empty(flat.shape[1], int), np.empty(flat.shape)
+    for start in range(0, len(owner), POINTS_PER_SEARCH):
+        part = slice(start, start + POINTS_PER_SEARCH)
+        owner[part], parameters[:, part] = locate(domain, flat[:, part])
+    if outside == "raise" and (lost := np.flatnonzero(owner < 0)).size:
+        others = f", as do {len(lost) - 1:,} more of those given" if len(lost) > 1 else ""
+        raise InputError(
+            f"The point {place(flat[:, lost[0]])} lies outside the domain{others}. "
+            'Pass outside="nan" to get NaN at such points.'
+        )
+    found = np.full((*shape, len(owner)), np.nan)
+    for patch in np.unique(owner[owner >= 0]).tolist():
+        found[..., owner == patch] = on_patch(patch, parameters[:, owner == patch])
+    return found.reshape(*shape, *given.shape[1:])
+
+
+def off_singular_points(domain: Domain, mesh: Mesh, batch: Batch) -> tuple[Array, Batch]:
+    """For a batch of points: where the map is regular, and the same points moved inward."""
+    at, size = batch.boxes.lower, np.abs(batch.jacobian).max(axis=(0, 1))
+    margin = KEEP_OFF * mesh.widths[:, mesh.locate(batch.patch, at)]
+    inside = Batch(domain, Boxes.at(batch.patch, at.clip(margin, 1 - margin)), batch.rules)
+    return batch.det > KEEP_OFF * size**batch.dim, inside
 
 
 def _as_points(name: str, given: Any, dim: int) -> Array:

@@ -12,6 +12,7 @@ from igaframe.geometry.simplicial import MeshDomain
 from igaframe.interfaces import Estimator
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context, require_solution_of, resolve
+from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.field import Field
 from igaframe.problem import Problem
 from igaframe.records.stages import Spec, choose_estimators
@@ -56,9 +57,11 @@ def certify(
     require_solution_of(problem, field)
     chosen = [stage.instance for stage in choose_estimators(estimators)]
     start = time.perf_counter()
-    step = judge(Context(resolve(problem, field.basis), field), chosen)
+    context = Context(resolve(problem, field.basis), field)
+    step = judge(context, chosen)
     step = replace(step, seconds={"estimate": time.perf_counter() - start})
-    return Result(problem, (step,), True, "The given approximation was certified.")
+    reason = "The given approximation was certified."
+    return Result(problem, (step,), True, reason, _auxiliary=context.memory[Auxiliary])
 
 
 def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) -> Certificate:

@@ -19,6 +19,7 @@ from igaframe.errors import InputError, PluginError
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context, resolve
+from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
 from igaframe.output.folder import Folder
@@ -126,8 +127,10 @@ class Run:
     @property
     def result(self) -> Result:
         ending = self.ending or Ending(False, "The run has not finished.")
-        steps, stop = tuple(self.steps), self.stop
-        return Result(self.problem, steps, *ending, stop.options, self._stages, stop.default)
+        steps, stop, last = tuple(self.steps), self.stop, self.memory.get(Auxiliary)
+        return Result(
+            self.problem, steps, *ending, stop.options, self._stages, stop.default, _auxiliary=last
+        )
 
     @property
     def saved_steps(self) -> int:

@@ -1,11 +1,15 @@
 """The record of a run, with the ways to evaluate, save and show it."""
 
 import os
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from igaframe import storage
+from igaframe.errors import InputError
 from igaframe.interfaces.basis import Basis
+from igaframe.interfaces.estimate import Auxiliary
+from igaframe.interfaces.field import Field
+from igaframe.interfaces.flux import Flux
 from igaframe.output.export import export
 from igaframe.output.page import summary
 from igaframe.output.pictures import picture
@@ -16,12 +20,45 @@ from igaframe.records.integrals import boundary_flux, integral
 from igaframe.records.results import Record
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Result(Record):
     """The steps of a run. Bounds, error and solution are those of the last step.
 
     `converged` says that the run reached what it was asked for, and `reason` why it stopped.
     `options` are the run's stopping criteria, and `stages` record its method.
     """
+
+    _auxiliary: Auxiliary | None = field(default=None, kw_only=True)
+
+    @property
+    def flux(self) -> Flux:
+        """The flux y in H(div) behind `upper`. It approximates A grad u."""
+        if (flux := self._behind_bounds("flux").flux) is None:
+            raise InputError(
+                "This result has no flux, since its upper bound rests on none. The estimator "
+                "'majorant' gives one for a well-posed diffusion problem."
+            )
+        return flux
+
+    @property
+    def reference(self) -> Field:
+        """The solution w in the auxiliary space, with which `solution` was compared."""
+        if (reference := self._behind_bounds("reference solution").reference) is None:
+            raise InputError(
+                "This result has no reference solution, since its bounds rest on none. The "
+                "estimator 'minorant' gives one for a well-posed diffusion problem."
+            )
+        return reference
+
+    def _behind_bounds(self, wanted: str) -> Auxiliary:
+        if not self.steps:
+            raise InputError(f"This result has no {wanted}, since the run has made no step yet.")
+        if self._auxiliary is None or self._auxiliary.solution is not self.solution:
+            raise InputError(
+                f"The {wanted} is not saved with a result, nor taken over by a resumed run. "
+                "Compute one with igaframe.certify(result.problem, result.solution)."
+            )
+        return self._auxiliary
 
     def integral(self, integrand: Any = "u", on: Any = None) -> Any:
         """The integral over the domain, or over the boundary named `on`. It carries no bound."""
@@ -74,4 +111,4 @@ def load(
     same class if that class is not registered. The bounds are read, not computed again.
     """
     record = storage.load(path, problem=problem, basis=basis)
-    return Result(*(getattr(record, field.name) for field in fields(record)))
+    return Result(*(getattr(record, entry.name) for entry in fields(record)))

@@ -112,10 +112,9 @@ def assembly():
             f"{theirs / seconds:.0f}×",
             f"{alone:.3f}",
             f"{theirs / alone:.0f}×",
-            "10×" if workload.steps else "20×",
         )
 
-    columns = "Workload|Unknowns|Difference|G+Smo, s|Ours, s|Ratio|One thread, s|Ratio|Target"
+    columns = "Workload|Unknowns|Difference|G+Smo, s|Ours, s|Ratio|One thread, s|Ratio"
     table("Assembly", columns.split("|"), (row(*item) for item in WORKLOADS.items()))
 
 
@@ -144,8 +143,8 @@ def step():
     with one_thread():
         rows.append(row("one"))
     columns = (
-        "Threads|Assemble, s|Solve, s|Both bounds, s|Whole step, s|Over G+Smo's assembly "
-        "(target 0.5)|Bounds over assemble + solve (target 2)"
+        "Threads|Assemble, s|Solve, s|Both bounds, s|Whole step, s|Over G+Smo's assembly|"
+        "Bounds over assemble + solve"
     )
     table("A certified step on T1's mesh", columns.split("|"), rows)
 
@@ -172,7 +171,7 @@ def scaling():
             f"{large[2] / small[2]:.1f}×",
         )
 
-    columns = "Space|Unknowns|Seconds|Ratio (target 14)|Added memory, GB|Ratio (target 11)"
+    columns = "Space|Unknowns|Seconds|Ratio|Added memory, GB|Ratio"
     rows = (row(*case) for case in [("Tensor", (320, 1016), 0), ("THB", (160, 508), 4)])
     table("A certified step with ten times the unknowns", columns.split("|"), rows)
 
@@ -185,7 +184,7 @@ def depth():
         return steps + 1, f"{count:,}", *(f"{1e6 * seconds / count:.1f}" for seconds in times)
 
     columns = "Levels|Cells|Build and assemble, µs per cell|Certified step, µs per cell"
-    table("Depth (target: at most twice the cost)", columns.split("|"), [row(128, 4), row(58, 24)])
+    table("Depth", columns.split("|"), [row(128, 4), row(58, 24)])
 
 
 def uniform_example(name, cells):
@@ -197,9 +196,9 @@ def uniform_example(name, cells):
 
 
 def memory():
-    cases = [("1", "1-uniform-a.toml", 1024, 1.5), ("6", "6-uniform.toml", 128, 8)]
-    rows = ((n, *in_fresh_process(uniform_example, *case), most) for n, *case, most in cases)
-    columns = "Example|Unknowns|Error|Seconds|Peak, GB|Target, GB"
+    cases = [("1", "1-uniform-a.toml", 1024), ("6", "6-uniform.toml", 128)]
+    rows = ((n, *in_fresh_process(uniform_example, *case)) for n, *case in cases)
+    columns = "Example|Unknowns|Error|Seconds|Peak, GB"
     table("Uniform meshes with both bounds and the true error", columns.split("|"), rows)
 
 
@@ -216,7 +215,7 @@ def adaptive():
             f"{seconds / gismo_run('T1')[1]:.1f}",
         )
 
-    columns = "Example|Steps|Unknowns|Seconds|In G+Smo's T1 assemblies (target 10)"
+    columns = "Example|Steps|Unknowns|Seconds|In G+Smo's T1 assemblies"
     rows = (row(*case) for case in [("1", 400_000), ("6", 127_000)])
     table("The paper's largest adaptive runs, with its three estimators", columns.split("|"), rows)
 
@@ -230,7 +229,7 @@ def startup():
         subprocess.run([program, "init", file], check=True, capture_output=True)
         ours = seconds(program, "solve", file)
     imports = seconds(sys.executable, "-c", "import numba, sympy, pyvista")
-    columns = "`igaframe solve`, s|Importing numba, sympy and pyvista, s|Ratio (target 3)"
+    columns = "`igaframe solve`, s|Importing numba, sympy and pyvista, s|Ratio"
     row = f"{ours:.2f}", f"{imports:.2f}", f"{ours / imports:.1f}"
     table("The starter problem from the command line", columns.split("|"), [row])
 

@@ -1,20 +1,15 @@
-"""The guaranteed upper bound."""
+"""The guaranteed upper bound. For a solution v and any flux y in H(div),
+
+    |||u - v|||^2 <= (m_d + C m_eq + C_N m_N)^2 + boundary term^2
+
+with m_d = ||y - A grad v||_{1/A}, m_eq = ||f - c v + div y|| and m_N = ||g - alpha v - y . n||.
+"""
 
 import numpy as np
 
-from igaframe import Context, Estimate
-from igaframe.bounds.hypotheses import as_estimate
-from igaframe.bounds.splines.flux import FluxSystem
-from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.bounds.splines.majorisation import majorise
-from igaframe.bounds.splines.sharpening import sharp
-from igaframe.bounds.two_sided import TARGET
+from igaframe import Context, Estimate, toolkit
 from igaframe.errors import whole_number
-from igaframe_plugins.estimators.functional_bound import (
-    FIXED_QUADRATURE,
-    FunctionalBound,
-    expected_error,
-)
+from igaframe_plugins.estimators.functional_bound import FunctionalBound
 
 BETA_RANGE = 1e-5, 1e3
 ROUGH_QUADRATURE = 1e-2  # enough to update beta; the bound is then wider, and still holds
@@ -32,60 +27,28 @@ class Majorant(FunctionalBound):
         flux: str = "raviart-thomas",
         degree: int | None = None,
         lag: int | None = None,
-        target: float = TARGET,
+        target: float = toolkit.TARGET,
         iterations: int = 2,
     ) -> None:
         super().__init__(flux, degree, lag, target)
         self.iterations = whole_number("iterations", iterations, 1, 100)
 
     def estimate(self, context: Context) -> Estimate:
-        hypotheses = SplineHypotheses.of(context)
+        hypotheses = toolkit.Hypotheses(context)
         if hypotheses.ill_posed:
-            return as_estimate(hypotheses, "upper", np.inf)
-        if self.lag is not None:
-            return self._by_alternation(context, hypotheses, self.lag)
-        bounds, reference, dual, limit = sharp(context, self.spaces(context), self.target)
-        return as_estimate(
-            hypotheses,
-            "upper",
-            bounds.upper,
-            bounds.indicators,
-            rounding=bounds.rounding,
-            estimated_share=bounds.estimated_share,
-            limit=limit,
-            of_zero=not context.solution.coefficients.any(),
-            **bounds.details | {"dual": dual},
-            dofs=reference.y.space.size,
-            cells=len(reference.mesh),
-            degree=reference.spaces.flux_degree,
-        )
+            return hypotheses.upper_bound(np.inf)
+        if self.lag is None:
+            return toolkit.self_refining_bracket(context, self.spaces, self.target).upper
 
-    def _by_alternation(self, context: Context, hypotheses: SplineHypotheses, lag: int) -> Estimate:
-        v, space = context.solution.spline, self.spaces(context).of_flux(context.mesh(lag))
-        hypotheses.resolve_to(expected_error(context))
-        constants, beta, y, iterates = hypotheses.constants, 1.0, None, []
-        for left in reversed(range(self.iterations)):
-            system = FluxSystem(hypotheses, space, 1 / beta)
-            y = system.balanced(v) if system.capped else system.corrected(v, y)
-            del system
-            found = majorise(hypotheses, v, y, ROUGH_QUADRATURE if left else FIXED_QUADRATURE)
-            iterates.append(found)
-            balance = constants.friedrichs * found.equilibrium + constants.trace * found.neumann
-            beta = float(np.clip(np.nan_to_num(balance / (found.dual or 1.0)), *BETA_RANGE))
-        best = min(iterates, key=lambda iterate: iterate.bound)
-        limit = hypotheses.limit(best, best.rounding)
-        if best.bound > 4 * limit.floor:
-            limit = limit._replace(cause="the flux is held in a fixed space. Leave out `lag`.")
-        return as_estimate(
-            hypotheses,
-            "upper",
-            hypotheses.widened(best.bound, best.rounding, "upper"),
-            best.indicators,
-            rounding=best.rounding,
-            estimated_share=best.estimate,
-            limit=limit,
-            of_zero=not v.coefficients.any(),
-            **best.details,
-            dofs=space.size,
-            cells=len(space.mesh),
-        )
+        # The paper's Algorithm 2: minimise over y and over beta in turn.
+        basis = self.spaces.flux_basis(context, self.lag)
+        beta, y, iterates = 1.0, None, []
+        for _ in range(self.iterations - 1):
+            y = toolkit.optimal_flux(context, basis, beta, start=y)
+            iterates.append(toolkit.majorise(context, y, ROUGH_QUADRATURE))
+            m = iterates[-1].details
+            balance = hypotheses.friedrichs * m["equilibrium"] + hypotheses.trace * m["neumann"]
+            beta = float(np.clip(np.nan_to_num(balance / (m["dual"] or 1.0)), *BETA_RANGE))
+        y = toolkit.optimal_flux(context, basis, beta, start=y)
+        iterates.append(toolkit.majorise(context, y))
+        return min(iterates, key=lambda iterate: iterate.value)

@@ -1,17 +1,13 @@
-"""The guaranteed lower bound."""
+"""The guaranteed lower bound. For a solution v with residual l, and a better solution w,
 
-from igaframe import Context, Estimate
-from igaframe.bounds.hypotheses import as_estimate
-from igaframe.bounds.splines.comparison import compare
-from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.bounds.splines.reference import Reference
-from igaframe.bounds.splines.sharpening import sharp
-from igaframe.bounds.two_sided import TARGET
-from igaframe_plugins.estimators.functional_bound import (
-    FIXED_QUADRATURE,
-    FunctionalBound,
-    expected_error,
-)
+    |||u - v||| >= l(w - v) / |||w - v|||
+
+if both have the same Dirichlet values. This is the paper's 2 (J(v) - J(w)) with the best multiple
+of w - v. The residual is written through a flux y, so that no large terms cancel.
+"""
+
+from igaframe import Context, Estimate, toolkit
+from igaframe_plugins.estimators.functional_bound import FunctionalBound
 
 
 class Minorant(FunctionalBound):
@@ -21,25 +17,18 @@ class Minorant(FunctionalBound):
     """
 
     def __init__(
-        self, degree: int | None = None, lag: int | None = None, target: float = TARGET
+        self, degree: int | None = None, lag: int | None = None, target: float = toolkit.TARGET
     ) -> None:
         super().__init__("raviart-thomas", degree, lag, target)
 
     def estimate(self, context: Context) -> Estimate:
-        hypotheses, spaces = SplineHypotheses.of(context), self.spaces(context)
+        hypotheses = toolkit.Hypotheses(context)
         if hypotheses.ill_posed:
-            return as_estimate(hypotheses, "lower", 0.0)
+            return hypotheses.lower_bound(0.0)
         if self.lag is None:
-            bounds, reference, *_ = sharp(context, spaces, self.target)
-        else:
-            hypotheses.resolve_to(expected_error(context))
-            reference = Reference.on(hypotheses, spaces, context.mesh(self.lag), FIXED_QUADRATURE)
-            bounds, _ = compare(hypotheses, context.solution.spline, reference, FIXED_QUADRATURE)
-        return as_estimate(
-            hypotheses,
-            "lower",
-            bounds.lower,
-            bounds.indicators,
-            dofs=reference.w.space.size,
-            cells=len(reference.mesh),
-        )
+            return toolkit.self_refining_bracket(context, self.spaces, self.target).lower
+
+        # The paper's Algorithm 3: solve again in a richer space, and compare.
+        w = toolkit.galerkin_solution(context, self.spaces.basis(context, self.lag))
+        y = toolkit.equilibrated_flux(context, self.spaces.flux_basis(context, self.lag), w)
+        return toolkit.bracket(context, w, y).lower

@@ -1,6 +1,6 @@
 """The default solver, chosen by size and structure."""
 
-from igaframe import NotConverged, Solver, System
+from igaframe import NotConverged, Solver, System, toolkit
 from igaframe.arrays import Array
 from igaframe_plugins.solvers.diagonalisation import FastDiagonalisation
 from igaframe_plugins.solvers.direct import Direct
@@ -15,13 +15,13 @@ class Auto(Solver):
 
     def solve(self, system: System) -> Array:
         space = system.space
-        dim = space.mesh.dim
+        dim = system.problem.dim
         if space.size <= SMALL[dim]:
             return Direct().solve(system)
         factorable = space.size * (space.degree / 2) ** dim <= FACTORABLE[dim]
         limit = 100 if factorable else 1000
         try:
-            if FastDiagonalisation.suits(system) and max(space.splines.blocks[0][0].shape) < 4200:
+            if (shape := toolkit.tensor_shape(system)) and max(shape) < 4200:
                 return FastDiagonalisation(limit).solve(system)
             return Multigrid(limit).solve(system)
         except NotConverged:

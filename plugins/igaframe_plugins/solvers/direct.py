@@ -1,7 +1,6 @@
 """The direct solver."""
 
-from igaframe import Solver, System
-from igaframe.algebra.cholesky import Cholesky
+from igaframe import Solver, System, toolkit
 from igaframe.arrays import Array
 
 
@@ -9,6 +8,6 @@ class Direct(Solver):
     """Sparse Cholesky factorisation; robust for any degree, mesh and coefficient."""
 
     def solve(self, system: System) -> Array:
-        factors = system.shared(Cholesky, lambda: Cholesky(system.matrix, system.space.cell_ranges))
-        x = factors.solve(system.rhs)
-        return x + factors.solve(system.rhs - system.matrix @ x)
+        solve = system.shared(Direct, lambda: toolkit.factorise(system.matrix, system.space))
+        x = solve(system.rhs)
+        return x + solve(system.rhs - system.matrix @ x)

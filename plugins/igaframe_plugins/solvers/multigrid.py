@@ -8,8 +8,7 @@ matrices, so they remove just that.
 import numpy as np
 from scipy import sparse
 
-from igaframe import Solver, System
-from igaframe.algebra.cholesky import Cholesky
+from igaframe import Solver, System, toolkit
 from igaframe.arrays import Array
 from igaframe.errors import whole_number
 from igaframe.splines import Space, coarsened, compiled
@@ -36,7 +35,7 @@ class _Cycle:
         self.matrix, self.coarse = matrix, None
         below = coarsened(space) if space.size > COARSEST[space.mesh.dim] else None
         if below is None:
-            self.factors = Cholesky(matrix, space.cell_ranges)
+            self.solve = toolkit.factorise(matrix, space)
             return
         self.smoother = _IncompleteCholesky(matrix)
         coarse, transfer = below
@@ -50,7 +49,7 @@ class _Cycle:
 
     def __call__(self, residual: Array) -> Array:
         if self.coarse is None:
-            return self.factors.solve(residual)
+            return self.solve(residual)
         x = self.smoother(residual)
         x += self.up @ self.coarse(self.down @ (residual - self.matrix @ x))
         return x + self.smoother(residual - self.matrix @ x)

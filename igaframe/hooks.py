@@ -28,6 +28,11 @@ def igaframe_estimators() -> Any:
 
 
 @_hookspec
+def igaframe_quantities() -> Any:
+    """Subclasses of `Quantity`, by name."""
+
+
+@_hookspec
 def igaframe_markers() -> Any:
     """Subclasses of `Marker`, by name."""
 

@@ -24,6 +24,7 @@ _HOOK_OF_KIND = {
     "equation": "igaframe_equations",
     "basis": "igaframe_bases",
     "estimator": "igaframe_estimators",
+    "quantity": "igaframe_quantities",
     "marker": "igaframe_markers",
     "refiner": "igaframe_refiners",
     "solver": "igaframe_solvers",

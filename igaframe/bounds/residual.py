@@ -20,10 +20,17 @@ class Residual(NamedTuple):
     balance: Operand
 
     @staticmethod
-    def of(sample: Sample, v: Pair, y: tuple[Operand, Operand]) -> "Residual":
-        """`y` is the flux with its divergence, or on a face nothing and minus its outward part."""
+    def of(
+        sample: Sample, v: Pair, y: tuple[Operand, Operand], load: Pair | None = None
+    ) -> "Residual":
+        """`y` is the flux with its divergence, or on a face nothing and minus its outward part.
+
+        A `load` (q, phi) + (Q, grad phi) replaces the problem's own: q takes the place of f
+        or h, and Q is added to d.
+        """
         field, divergence = y
-        balance = sample.source - sample.reaction * v.value + divergence
+        source, field = (sample.source, field) if load is None else (load[0], field + load[1])
+        balance = source - sample.reaction * v.value + divergence
         return Residual(field if sample.on_face else field - sample.diffusion * v.gradient, balance)
 
     def tested(self, phi: Pair) -> Integral:

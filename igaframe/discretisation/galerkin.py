@@ -32,6 +32,7 @@ class Solved:
     spline: Spline
     seconds: dict[str, float]
     warnings: tuple[str, ...]
+    operator: "GalerkinOperator | None" = None  # which can solve for further loads
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class GalerkinOperator:
         for kernel in self._kernels:
             coefficients -= (kernel.means @ coefficients) @ kernel.motions
         seconds = {"assemble": self._seconds, "solve": time.perf_counter() - start}
-        return Solved(Spline(self.space, coefficients), seconds, warnings + failures)
+        return Solved(Spline(self.space, coefficients), seconds, warnings + failures, self)
 
     def _solve(self, rhs: Array, guess: Array, tolerance: float) -> tuple[Array, tuple[str, ...]]:
         for kernel in self._kernels:

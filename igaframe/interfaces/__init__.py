@@ -8,19 +8,25 @@ from igaframe.interfaces.equation import Equation
 from igaframe.interfaces.estimate import Estimate
 from igaframe.interfaces.estimator import Estimator
 from igaframe.interfaces.marker import Marker
+from igaframe.interfaces.quantity import Energy, Interval, PointValue, Quantity, WeightedSum
 from igaframe.interfaces.refiner import Refiner
 
 __all__ = [
     "Coefficients",
+    "Energy",
     "Equation",
     "Estimate",
     "Estimator",
+    "Interval",
     "Marker",
     "NotConverged",
+    "PointValue",
+    "Quantity",
     "Refiner",
     "Solved",
     "Solver",
     "System",
     "Terms",
+    "WeightedSum",
     "times",
 ]

@@ -7,6 +7,7 @@ from igaframe.arrays import Array
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.estimate import Estimate
 from igaframe.interfaces.field import Field
+from igaframe.interfaces.quantity import Interval
 from igaframe.registry import Origin
 
 
@@ -16,7 +17,7 @@ class Step:
 
     `upper` is infinite where no estimator gives an upper bound. `error` is the true error, where
     the problem has an exact solution. `marked` is the mask of the cells refined after this step.
-    `state` is what a resumed run needs from this one.
+    `state` is what a resumed run needs from this one. `quantities` are intervals by name.
     """
 
     solution: Field
@@ -32,6 +33,7 @@ class Step:
     seconds: Mapping[str, float] = field(default_factory=dict)
     marked: Array | None = None
     state: Mapping[str, Array] = field(default_factory=dict)
+    quantities: Mapping[str, Interval] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         verdict = "guaranteed" if self.guaranteed else "not guaranteed"

@@ -129,6 +129,27 @@ class Problem:
         """The equation as messages refer to it."""
         return self.equation.title or f"the equation {self.origin.name!r}"
 
+    def sides(self, on: Any) -> list[Side]:
+        """The boundary sides that `on` names, as in a condition.
+
+        "rest" means those that no condition names otherwise.
+        """
+        names = [on] if isinstance(on, str | Side) else on
+        if not isinstance(names, list | tuple) or not names:
+            raise InputError(
+                f"on must be a boundary name or a list of them, but {on!r:.80} was given. "
+                f"Known: {', '.join(self.domain.boundaries) or 'none'}."
+            )
+        selected = (self._rest() if name == "rest" else self.domain.select(name) for name in names)
+        return list(dict.fromkeys(side for sides in selected for side in sides))
+
+    def _rest(self) -> list[Side]:
+        names = {name for group in self.condition_groups for name in group.on} - {"rest"}
+        named = {side for name in names for side in self.domain.select(name)}
+        if not (sides := [side for side in self.domain.boundary_sides if side not in named]):
+            raise InputError("No side is left for 'rest': each has a condition that names it.")
+        return sides
+
     def is_of(self, *names: str) -> bool:
         """Whether the equation is the class of one of these names. A subclass is another one."""
         reserved = {origin.name for origin in registry.offered("equation", builtin=True)}

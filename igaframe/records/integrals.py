@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.discretisation.consistent_flux import consistent_flux
 from igaframe.errors import InputError, place
 from igaframe.formulas import Function
-from igaframe.geometry import Side
 from igaframe.integration import Accuracy, Batch, integrate_checked, walk
 from igaframe.interfaces.context import Context, require_solution_of, resolve
 from igaframe.interfaces.field import Field
@@ -52,7 +52,8 @@ def integral(
 def boundary_flux(problem: Problem, field: Field, on: Names) -> float | Array:
     """The integral of flux . n over the boundaries named in `on`, with n pointing outward.
 
-    The sign is that of Neumann data, so a positive source gives a negative total.
+    The sign is that of Neumann data, so a positive source gives a negative total. For
+    diffusion it is the consistent flux, which balances the source.
     """
 
     def normal_flux(batch: Batch, v: Spline, _: Array) -> Array:
@@ -64,8 +65,9 @@ def boundary_flux(problem: Problem, field: Field, on: Names) -> float | Array:
             )
         return (flux * batch.normal).sum(axis=-3)
 
-    _sides(problem, on)  # None would mean the domain
-    context = _context(problem, field)
+    sides, context = problem.sides(on), _context(problem, field)
+    if problem.is_of("diffusion"):
+        return consistent_flux(context.data, field.spline, dict.fromkeys(sides, 1.0))
     return _integrate(context, normal_flux, on)
 
 
@@ -74,16 +76,6 @@ def _context(problem: Problem, field: Field) -> Context:
         raise InputError(f"A Field is needed, such as result.solution, but got {field!r:.80}.")
     require_solution_of(problem, field)
     return Context(resolve(problem, field.basis), field)
-
-
-def _sides(problem: Problem, on: Any) -> list[Side]:
-    names = [on] if isinstance(on, str | Side) else on
-    if not isinstance(names, list | tuple) or not names:
-        raise InputError(
-            f"on must be a boundary name or a list of them, but {on!r:.80} was given. "
-            f"Known: {', '.join(problem.domain.boundaries) or 'none'}."
-        )
-    return list(dict.fromkeys(side for name in names for side in problem.domain.select(name)))
 
 
 def _form_values(context: Context, integrand: Any, batch: Batch, v: Spline, _: Array) -> Array:
@@ -103,7 +95,7 @@ def _form_values(context: Context, integrand: Any, batch: Batch, v: Spline, _: A
 def _integrate(context: Context, values: Values, on: Names | None) -> float | Array:
     """Subdivide until two rules agree, and warn if they never do."""
     data, mesh, problem = context.data, context.basis.mesh, context.problem
-    region = data.cells(mesh) if on is None else data.faces(_sides(problem, on), mesh)
+    region = data.cells(mesh) if on is None else data.faces(problem.sides(on), mesh)
 
     v, random = context.solution.spline, np.random.default_rng(0)
     jitter = ROUNDING * np.abs(v.coefficients).max() * random.choice([-1, 1], len(v.coefficients))

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from igaframe.interfaces import Estimate
+from igaframe.interfaces import Estimate, Interval
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
 from igaframe.problem import Problem
+from igaframe.records.goals import Goal
 from igaframe.records.stages import Stage
 
 
@@ -19,6 +20,7 @@ class Record:
     `converged` says that the run reached what it was asked for, and `reason` why it stopped.
     `options` are the run's stopping criteria, and `stages` record its method.
     `default_criterion` says that none was given, so that `rtol` refers to the offset-free norm.
+    `goals` are the quantities that were asked for.
     """
 
     problem: Problem
@@ -28,6 +30,7 @@ class Record:
     options: Mapping[str, Any] = field(default_factory=dict)
     stages: tuple[Stage, ...] = ()
     default_criterion: bool = False
+    goals: tuple[Goal, ...] = ()
 
     def __repr__(self) -> str:
         if not self.steps:
@@ -65,6 +68,10 @@ class Record:
     @property
     def estimates(self) -> Mapping[str, Estimate]:
         return self.steps[-1].estimates
+
+    @property
+    def quantities(self) -> Mapping[str, Interval]:
+        return self.steps[-1].quantities
 
     @property
     def guaranteed(self) -> bool:

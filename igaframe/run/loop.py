@@ -3,7 +3,7 @@
 import inspect
 import os
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ParamSpec, TextIO, TypeVar
@@ -14,6 +14,7 @@ from igaframe import registry
 from igaframe.arrays import Array
 from igaframe.bounds.verdict import judge, label, require_made_for
 from igaframe.discretisation import SplineDataMesh
+from igaframe.discretisation.galerkin import GalerkinOperator
 from igaframe.discretisation.norms import offset_free_norm
 from igaframe.errors import InputError, PluginError
 from igaframe.interfaces import Estimator, Marker, Refiner, Solver
@@ -25,6 +26,8 @@ from igaframe.interfaces.step import Step
 from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
 from igaframe.problem import Problem
+from igaframe.quantities.pursuit import Pursuit, advance
+from igaframe.records.goals import choose_goals
 from igaframe.records.results import Record
 from igaframe.records.stages import Spec, choose_estimators
 from igaframe.run.preparation import (
@@ -41,6 +44,7 @@ from igaframe.splines import Mesh
 
 ALGEBRAIC_SHARE = 1e-3  # of the last step's error, left to an iterative solver
 GUESS_ABOVE = 2000  # unknowns: smaller systems are solved without a starting vector
+QUANTITY_THETA = 0.1  # a step costs more with quantities, so fewer are taken
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -51,6 +55,9 @@ class Run:
 
     Args:
         problem: What to solve.
+        quantities: The numbers to enclose: dicts with a "name", a "type" and its options, and
+            perhaps "tol", "rtol" and "unit". They raise the default degree to 4, or to 3 in space.
+            Without `tol` and `rtol`, they alone decide where to refine and when to stop.
         basis, estimators, marker, refiner, solver: The stages. Each is an object, a registered
             name, or a dict with "name" and options; `estimators` is a list of them.
         tol, rtol: Stop once `upper <= tol` or `upper <= rtol * energy_norm`. With neither and no
@@ -68,6 +75,7 @@ class Run:
         self,
         problem: Problem,
         *,
+        quantities: Sequence[Mapping[str, Any]] | None = None,
         basis: Basis | Spec = None,
         estimators: Sequence[Estimator | Spec] | None = None,
         marker: Marker | Spec = None,
@@ -97,13 +105,18 @@ class Run:
                 start = self._folder.saved(problem, basis) or start
             if start is not None:
                 require_resumable(start, problem)
-            self.stop = choose_stop(tol, rtol, max_steps, max_dofs, start)
+            if quantities is None:
+                quantities = [goal.again() for goal in start.goals] if start else []
+            self.goals = choose_goals(quantities)
+            self.stop = choose_stop(tol, rtol, max_steps, max_dofs, start, bool(self.goals))
             if start is None:
                 self.basis = first_basis(problem, basis, self.stop)
             else:
                 self.basis = resumed_basis(problem, basis, start)
             self._choose_stages(estimators, marker, refiner, solver, start)
-        self.steps: list[Step] = list(start.steps) if start else []
+            self.steps: list[Step] = list(start.steps) if start else []
+            first = self.steps[0].basis if start else self.basis
+            self._pursuits = [Pursuit(goal, self._data, first) for goal in self.goals]
         self.memory: dict[Hashable, Any] = {}
         self.ending: Ending | None = None
         self._taking_over = start is not None
@@ -113,7 +126,10 @@ class Run:
 
     def __next__(self) -> Step:
         if self._taking_over:
-            self.steps[-1] = self._conclude(self.steps[-1], len(self.steps))
+            *earlier, last = self.steps  # it may have been made for other quantities
+            context = Context(self._data, last.solution, earlier, self.memory)
+            last = replace(last, quantities=advance(self._pursuits, context))
+            self.steps[-1] = self._conclude(last, len(self.steps))
             self._taking_over = False
             self._publish()
         if self.ending:
@@ -128,9 +144,8 @@ class Run:
     def result(self) -> Result:
         ending = self.ending or Ending(False, "The run has not finished.")
         steps, stop, last = tuple(self.steps), self.stop, self.memory.get(Auxiliary)
-        return Result(
-            self.problem, steps, *ending, stop.options, self._stages, stop.default, _auxiliary=last
-        )
+        method = stop.options, self._stages, stop.default, self.goals
+        return Result(self.problem, steps, *ending, *method, _auxiliary=last)
 
     @property
     def saved_steps(self) -> int:
@@ -142,6 +157,12 @@ class Run:
     ) -> None:
         if estimators is None:
             estimators = earlier_stages("estimator", start) or None
+        if self.goals and not self.stop.of_energy:
+            estimators = (
+                [{"name": "majorant", "sharp": False}] if estimators is None else estimators
+            )
+            if marker is None and start is None:
+                marker = {"name": "bulk", "theta": QUANTITY_THETA}
         usual_refiner = "dyadic" if self.basis.hierarchical else "tensor"
         self._stages = (
             *choose_estimators(estimators),
@@ -174,13 +195,19 @@ class Run:
         middle = time.perf_counter()
         rows = solved.spline.coefficients.reshape(problem.components, -1)
         solution = Field(self.basis, rows[0] if problem.components == 1 else rows)
-        step = judge(Context(self._data, solution, self.steps, self.memory), self.estimators)
+        context = Context(self._data, solution, self.steps, self.memory)
+        if self.goals:
+            context.shared(GalerkinOperator, lambda: solved.operator)
+        intervals = advance(self._pursuits, context)
+        solved = replace(solved, operator=None)  # its factors are large
+        step = judge(context, self.estimators)
         seconds = {
             "assemble": middle - start - solved.seconds["solve"],
             "solve": solved.seconds["solve"],
             "estimate": time.perf_counter() - middle,
         }
-        return replace(step, seconds=seconds, warnings=solved.warnings + step.warnings)
+        warnings = solved.warnings + step.warnings
+        return replace(step, seconds=seconds, warnings=warnings, quantities=intervals)
 
     @cached_property
     def _data(self) -> SplineDataMesh:
@@ -194,16 +221,17 @@ class Run:
     def _conclude(self, step: Step, count: int) -> Step:
         """End the run with this step, its `count`-th, or prepare the next basis."""
         start = time.perf_counter()
-        self.ending = self.stop.after(
-            step, count, lambda: offset_free_norm(self._data, step.solution.spline)
+        by_energy = self.stop.by_energy(
+            step, lambda: offset_free_norm(self._data, step.solution.spline)
         )
-        marked = None if self.ending else self._mark_and_refine(step)
+        self.ending = self.stop.after(count, by_energy, self._pursuits)
+        marked = None if self.ending else self._mark_and_refine(step, by_energy is None)
         seconds = {**step.seconds, "refine": time.perf_counter() - start}
         return replace(step, marked=marked, seconds=seconds)
 
-    def _mark_and_refine(self, step: Step) -> Array | None:
+    def _mark_and_refine(self, step: Step, for_energy: bool) -> Array | None:
         """Move on to the next basis and return the marked cells, or end the run."""
-        basis, marked = step.basis, self._mark(step)
+        basis, marked = step.basis, self._mark(step, for_energy)
         if not marked.any():
             self.ending = self.stop.limited("No cell was marked.", not self.stop.has_tolerance)
             return None
@@ -222,9 +250,12 @@ class Run:
         self.basis = finer
         return marked
 
-    def _mark(self, step: Step) -> Array:
+    def _mark(self, step: Step, for_energy: bool) -> Array:
         offered = (e.indicators for e in step.estimates.values() if e.indicators is not None)
         indicators = next(offered, np.ones(step.cells))
+        if not all(pursuit.settled for pursuit in self._pursuits):
+            shares = np.zeros(step.cells) + sum(pursuit.indicators for pursuit in self._pursuits)
+            indicators = shares + for_energy * indicators * shares.sum() / (indicators.sum() or 1.0)
         marked = np.asarray(self.marker.mark(indicators))
         if marked.dtype != bool or marked.shape != indicators.shape:
             raise PluginError(

@@ -1,5 +1,6 @@
 """What a run begins with: each choice as given, else as in the result `start`, else the default."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from igaframe.run.stopping import Stop
 from igaframe.splines import Mesh
 from igaframe.storage.problems import describe_problem, require_same_problem
 
+QUANTITY_DEGREE = {2: 4, 3: 3}  # by dimension: their tolerances are far below those of the energy
+
 
 def require_resumable(start: Any, problem: Problem) -> None:
     """Refuse a `start` that is no result of this problem."""
@@ -27,7 +30,9 @@ def require_resumable(start: Any, problem: Problem) -> None:
         require_same_problem(describe_problem(start.problem), problem)
 
 
-def choose_stop(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Record | None) -> Stop:
+def choose_stop(
+    tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Record | None, quantities: bool
+) -> Stop:
     """The criteria. `tol`, `rtol` and `max_steps` are taken from `start` only together."""
     stored = start.options if start else {}
     given = tol is not None or rtol is not None or max_steps is not None
@@ -36,7 +41,7 @@ def choose_stop(tol: Any, rtol: Any, max_steps: Any, max_dofs: Any, start: Recor
     if max_dofs is None:
         max_dofs = stored.get("max_dofs")
     with setting("stop"):
-        return Stop.of(tol, rtol, max_steps, max_dofs)
+        return Stop.of(tol, rtol, max_steps, max_dofs, quantities)
 
 
 def choose_stage(interface: type, given: Any, default: str, start: Record | None) -> Stage:
@@ -55,6 +60,8 @@ def earlier_stages(kind: str, start: Record | None) -> list[Any]:
 
 def first_basis(problem: Problem, given: Any, stop: Stop) -> Basis:
     """The basis of a new run. Unless given as an object, it may kink where the diffusion jumps."""
+    if stop.quantities and not isinstance(given, Basis):
+        given = _with_default(given, "degree", QUANTITY_DEGREE[problem.dim])
     basis = _make_basis(problem, given)
     with setting("basis"):
         stop.admit(basis, problem.components)
@@ -68,7 +75,10 @@ def resumed_basis(problem: Problem, given: Any, start: Record) -> Basis:
     """The last basis of `start`. One that is `given` must be that of its first step."""
     if given is None:
         return start.basis
-    basis, first = _make_basis(problem, given), start.steps[0].basis
+    first = start.steps[0].basis
+    if start.goals and not isinstance(given, Basis):
+        given = _with_default(given, "degree", QUANTITY_DEGREE[problem.dim])
+    basis = _make_basis(problem, given)
     alike = type(basis) is type(first) and np.array_equal(basis.degrees, first.degrees)
     if not (alike and basis.cell_count <= first.cell_count == len(basis.mesh)):
         raise InputError(
@@ -76,6 +86,12 @@ def resumed_basis(problem: Problem, given: Any, start: Record) -> Basis:
             "basis or none, or begin a new run."
         )
     return start.basis
+
+
+def _with_default(spec: Any, option: str, value: Any) -> Any:
+    if isinstance(spec, str):
+        return {"name": spec, option: value}
+    return {option: value, **(spec or {})} if isinstance(spec, Mapping | None) else spec
 
 
 def _make_basis(problem: Problem, given: Any) -> Basis:

@@ -1,6 +1,6 @@
 """When the adaptive loop ends, and why."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from igaframe.errors import InputError, real_number, whole_number
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.estimate import ENERGY_ERROR
 from igaframe.interfaces.step import Step
+from igaframe.quantities.pursuit import Pursuit
 
 MAX_DOFS = 5_000_000
 RTOL = 1e-3
@@ -27,7 +28,8 @@ class Stop:
     """The criteria of a run. Either tolerance suffices.
 
     `default` says that none was given. `rtol` then refers to the offset-free norm, not to the
-    energy norm, which Robin and reaction terms make depend on where zero is.
+    energy norm, which Robin and reaction terms make depend on where zero is. With
+    `quantities`, the run goes on until those are settled too, and needs no other tolerance.
     """
 
     tol: float | None
@@ -35,26 +37,35 @@ class Stop:
     max_steps: int | None
     max_dofs: int
     default: bool = False
+    quantities: bool = False
 
     @staticmethod
-    def of(tol: object, rtol: object, max_steps: object, max_dofs: object) -> "Stop":
-        default = tol is None and rtol is None and max_steps is None
+    def of(
+        tol: object, rtol: object, max_steps: object, max_dofs: object, quantities: bool = False
+    ) -> "Stop":
+        default = tol is None and rtol is None and max_steps is None and not quantities
         return Stop(
             None if tol is None else real_number("tol", tol, 0),
             RTOL if default else None if rtol is None else real_number("rtol", rtol, 0),
             None if max_steps is None else whole_number("max_steps", max_steps, 1),
             MAX_DOFS if max_dofs is None else whole_number("max_dofs", max_dofs, 1),
             default,
+            quantities,
         )
 
     @property
     def options(self) -> dict[str, Any]:
         """The criteria as keywords of `solve`."""
-        return {key: value for key, value in vars(self).items() if key != "default"}
+        return {key: getattr(self, key) for key in ("tol", "rtol", "max_steps", "max_dofs")}
+
+    @property
+    def of_energy(self) -> bool:
+        """Whether there is a tolerance for the energy error."""
+        return self.tol is not None or self.rtol is not None
 
     @property
     def has_tolerance(self) -> bool:
-        return self.tol is not None or self.rtol is not None
+        return self.of_energy or self.quantities
 
     def too_large(self, basis: Basis, components: int) -> bool:
         """Whether the basis exceeds `max_dofs`. One that is far too large is never built."""
@@ -69,14 +80,29 @@ class Stop:
                 f"= {self.max_dofs:,}. Give fewer `cells`, or raise max_dofs."
             )
 
-    def after(self, step: Step, count: int, offset_free: Callable[[], float]) -> Ending | None:
-        """The ending, if the run stops with this step, its `count`-th."""
+    def by_energy(self, step: Step, offset_free: Callable[[], float]) -> Ending | None:
+        """The ending, if the energy error gives no reason to go on."""
+        if not self.of_energy:
+            return Ending(True, "") if self.quantities else None
         scale = (
             max(offset_free(), LEAST_SCALE * step.energy_norm) if self.default else step.energy_norm
         )
-        wanted = max(self.tol or 0.0, (self.rtol or 0.0) * scale)
-        if self.has_tolerance and (ending := self._by_tolerance(step, wanted)):
-            return ending
+        return self._by_tolerance(step, max(self.tol or 0.0, (self.rtol or 0.0) * scale))
+
+    def after(
+        self, count: int, by_energy: Ending | None, pursuits: Sequence[Pursuit]
+    ) -> Ending | None:
+        """The ending, if the run stops with its `count`-th step."""
+        if by_energy and all(pursuit.settled for pursuit in pursuits):
+            missed = [p for p in pursuits if not p.interval.met]
+            reasons = [
+                f"The quantity {p.goal.name!r} misses its tolerance. {p.obstacle}" for p in missed
+            ]
+            if not missed:
+                return Ending(
+                    by_energy.converged, by_energy.reason or "Every quantity meets its tolerance."
+                )
+            return Ending(False, " ".join([by_energy.reason] * (not by_energy.converged) + reasons))
         if self.max_steps is not None and count >= self.max_steps:
             return self.limited(f"max_steps = {self.max_steps} is reached.", not self.has_tolerance)
         return None

@@ -5,6 +5,8 @@ from dataclasses import replace
 from igaframe.bounds.hypotheses import as_estimate
 from igaframe.bounds.splines import majorisation
 from igaframe.bounds.splines.flux import FluxSystem
+from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.bounds.splines.reference import PENALTY
 from igaframe.errors import InputError
 from igaframe.interfaces import Estimate
@@ -40,18 +42,26 @@ def equilibrated_flux(context: Context, basis: FluxBasis, field: Field) -> Flux:
     return Flux(basis, system.balanced(field.spline).coefficients)
 
 
-def majorise(context: Context, flux: Flux, rtol: float = RTOL) -> Estimate:
+def majorise(context: Context, flux: Flux | None = None, rtol: float = RTOL) -> Estimate:
     """The upper bound on the solution's error that any `flux` gives.
 
     Its `details` hold the norms "dual" (m_d), "equilibrium" (m_eq), "neumann" (m_N) and
-    "boundary". Their squares are integrated to `rtol`; what remains widens the bound.
+    "boundary". Their squares are integrated to `rtol`; what remains widens the bound. Without a
+    flux it is the step's own, on the solution's mesh, which quantities need anyway.
     """
-    hypotheses, v = resolved(context, flux.basis), context.solution.spline
+    hypotheses = resolved(context, flux.basis) if flux else SplineHypotheses.of(context)
     if hypotheses.ill_posed:
         return as_estimate(hypotheses, "upper", float("inf"))
-    found = majorisation.majorise(hypotheses, v, flux.spline, rtol)
+    v, given = context.solution.spline, flux is not None
+    if flux is None:
+        own = OwnFlux.of(context)
+        flux = Flux(FluxBasis(context.problem.domain, own.y.space), own.y.coefficients)
+    if given or own.w is not v:
+        found = majorisation.majorise(hypotheses, v, flux.spline, rtol)
+    else:
+        found = own.error
     limit = hypotheses.limit(found, found.rounding)
-    if found.bound > 4 * limit.floor:
+    if given and found.bound > 4 * limit.floor:
         limit = limit._replace(cause="the flux is held in a fixed space. Leave out `lag`.")
     estimate = as_estimate(
         hypotheses,

@@ -5,6 +5,7 @@ from igaframe_plugins.bases import NURBS, THB, BSpline
 from igaframe_plugins.equations import DiffusionEquation, FormEquation
 from igaframe_plugins.estimators import Majorant, Minorant, Residual, TrueError
 from igaframe_plugins.markers import GARU, PUCA, Bulk, Doerfler, Uniform
+from igaframe_plugins.quantities import Energy, Flux, Integral, Mean, Value
 from igaframe_plugins.refiners import Admissible, Dyadic, Tensor
 from igaframe_plugins.solvers import Auto, Direct, FastDiagonalisation, Multigrid, Pardiso
 
@@ -45,6 +46,11 @@ def igaframe_bases() -> dict[str, type]:
 @hookimpl
 def igaframe_estimators() -> dict[str, type]:
     return {"majorant": Majorant, "minorant": Minorant, "residual": Residual, "error": TrueError}
+
+
+@hookimpl
+def igaframe_quantities() -> dict[str, type]:
+    return {"integral": Integral, "mean": Mean, "flux": Flux, "value": Value, "energy": Energy}
 
 
 @hookimpl

@@ -12,6 +12,7 @@ import numpy as np
 from igaframe.algebra.cholesky import Cholesky
 from igaframe.arrays import Array
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.load import Load
 from igaframe.discretisation import Coefficients
 from igaframe.discretisation.projection import finite
 from igaframe.integration import Batch, Form, assemble, assemble_vector
@@ -60,9 +61,14 @@ class FluxSystem:
         return Form([("value", finite(data.resistance)), ("div", self._weight(data))])
 
     def corrected(
-        self, v: Spline, y: Spline | None, history: Array | None = None, count: int = 0
+        self,
+        v: Spline,
+        y: Spline | None,
+        history: Array | None = None,
+        count: int = 0,
+        load: Load | None = None,
     ) -> Spline:
-        """The minimiser for `v`, as a correction to `y`.
+        """The minimiser for `v` and the `load`, by default the problem's, as a correction to `y`.
 
         `history` is the sum of `count` earlier iterates, whose weighted defects are the multiplier.
         """
@@ -74,24 +80,25 @@ class FluxSystem:
         def defect(batch: Batch) -> Form:
             data = self.data.on(batch)
             value, gradient = batch.value_and_gradient(v)
-            supply, weight = finite(data.f) - data.c * value, (count + 1) * self._weight(data)
+            source, offset = load.values(batch) if load else (finite(data.f), 0.0)
+            supply, weight = source - data.c * value, (count + 1) * self._weight(data)
             if data.condition:
                 return Form(vector=[("normal", weight * (supply - batch.apply("normal", mean)))])
             field, divergence = batch.field_and_divergence(y)
             if mean is not y:
                 divergence = batch.apply("div", mean)
-            gap = finite(gradient - data.resisted(field))
+            gap = finite(gradient - data.resisted(field + offset if load else field))
             return Form(vector=[("value", gap), ("div", -weight * (supply + divergence))])
 
-        rhs = assemble_vector(
-            self.problem.domain, self.space, self._region(v.space), self.points, defect
-        )
+        region = self._region(v.space)
+        region = load.cut(region, v.space.mesh) if load else region
+        rhs = assemble_vector(self.problem.domain, self.space, region, self.points, defect)
         return Spline(self.space, y.coefficients + self.factors.solve(rhs))
 
-    def balanced(self, v: Spline) -> Spline:
+    def balanced(self, v: Spline, load: Load | None = None) -> Spline:
         """A flux close to that of `v` with almost no residual that the space could remove."""
-        y, history = self.corrected(v, None), np.zeros(self.space.size)
+        y, history = self.corrected(v, None, load=load), np.zeros(self.space.size)
         for count in range(1, 4 if self.capped else 2):
             history = history + y.coefficients
-            y = self.corrected(v, y, history, count)
+            y = self.corrected(v, y, history, count, load)
         return y

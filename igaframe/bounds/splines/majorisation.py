@@ -13,7 +13,9 @@ from igaframe.bounds.majorisation import Majorisation
 from igaframe.bounds.residual import Residual
 from igaframe.bounds.splines.extension import Extension
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
+from igaframe.bounds.splines.load import Load
 from igaframe.bounds.splines.multilevel import multilevel_bound
+from igaframe.discretisation.sample import Pair
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.integration import Accuracy, Batch, walk
 from igaframe.integration.kernels import gather
@@ -24,18 +26,28 @@ DOMINANT = 3  # C ||r|| over the other terms, from which the multilevel bound is
 
 
 def majorise(
-    hypotheses: SplineHypotheses, v: Spline, y: Spline, rtol: float, multilevel: bool = False
+    hypotheses: SplineHypotheses,
+    v: Spline,
+    y: Spline,
+    rtol: float,
+    multilevel: bool = False,
+    load: Load | None = None,
+    negligible: float = 0.0,
 ) -> Majorisation:
     """The bound, with its integrals good to `rtol`. It is not yet widened for rounding.
 
-    With `multilevel`, a smaller bound may take the place of C ||r||.
+    With `multilevel`, a smaller bound may take the place of C ||r||. With a `load`, `v`
+    approximates the solution for that load and for its own Dirichlet values. No effort goes into
+    a bound below what is `negligible`.
     """
     data, constants, mesh = hypotheses.data, hypotheses.constants, v.space.mesh
     rounding = rounding_level(hypotheses, v, constants.friedrichs if y.space.mesh is mesh else 0.0)
     units = np.array([1.0, constants.friedrichs, constants.trace])
 
     def residual(sample: SplineSample) -> Residual:
-        return Residual.of(sample, sample.function(v), sample.flux(y))
+        return Residual.of(
+            sample, sample.function(v), sample.flux(y), load.on(sample) if load else None
+        )
 
     def squares(sample: SplineSample) -> list[Integral]:
         d, r = residual(sample)
@@ -43,16 +55,19 @@ def majorise(
             return [Integral(), Integral(), inner(r, r, units[2] ** 2)]
         return [inner(d, d, sample.resistance), inner(r, r, units[1] ** 2), Integral()]
 
-    points, cells = max(v.space.degree, y.space.degree) + 1, data.cells(mesh, y.space.mesh)
-    region = cells + data.faces(data.natural_sides, mesh, y.space.mesh)
-    found = data.integrate(region, squares, (3, len(mesh)), Accuracy(points, rtol, rounding**2))
+    points, omitted = max(v.space.degree, y.space.degree) + 1, (load or hypotheses).omitted
+    region = data.cells(mesh, y.space.mesh) + data.faces(data.natural_sides, mesh, y.space.mesh)
+    region = load.cut(region, mesh) if load else region
+    accuracy = Accuracy(points, rtol, max(rounding, negligible) ** 2)
+    found = data.integrate(region, squares, (3, len(mesh)), accuracy)
     norms, indicators = np.sqrt(found.widened.sum(axis=2)), found.cells + found.errors
-    in_l2 = float(norms[0].sum() + hypotheses.omitted)
+    in_l2 = float(norms[0].sum() + omitted)
     _, equilibrium, neumann = np.sqrt(found.total) / np.where(units > 0, units, 1)
     if multilevel and DOMINANT * (norms[0, 0] + norms[0, 2]) < norms[0, 1] < np.inf:
         accuracy = Accuracy(
             points, 0.0, 0.02 * norms[0, 0] * data.problem.domain.size**0.5 / units[1]
         )
+        cells = [boxes for boxes in region if boxes.face is None]
         means = data.integrate(
             cells, lambda s: [inner(residual(s).balance, s.one)], (1, len(mesh)), accuracy
         )
@@ -67,8 +82,10 @@ def majorise(
                 low if found.estimate[1].any() else high,
             )
             indicators[1] = shares
-    boundary, boundary_shares = boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)
-    bound, smooth, unestimated = np.hypot(norms.sum(axis=1) + hypotheses.omitted, boundary)
+    boundary, boundary_shares = np.zeros(3), np.zeros(())
+    if load is None:
+        boundary, boundary_shares = boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)
+    bound, smooth, unestimated = np.hypot(norms.sum(axis=1) + omitted, boundary)
     return Majorisation(
         bound=float(bound) if np.isfinite(bound) else np.inf,
         dual=float(np.sqrt(found.total[0])),
@@ -89,16 +106,40 @@ def meets_dirichlet_data(hypotheses: SplineHypotheses, v: Spline) -> bool:
     return hypotheses.data.homogeneous and not v.coefficients[on_sides].any()
 
 
+def boundary_gap(
+    hypotheses: SplineHypotheses, v: Spline, rtol: float, error: Majorisation
+) -> float:
+    """A number B such that an extension z of g - v has |||z|||, ||z|| / C and ||z||_N / C_N <= B.
+
+    A residual applied to z is then at most B times its majorant in L2.
+    """
+    constants = hypotheses.constants
+    mass = constants.friedrichs**-2, (constants.trace or 1.0) ** -2
+    return float(boundary_term(hypotheses, v, rtol, error.in_l2, error.rounding, mass)[0][0])
+
+
 def boundary_term(
-    hypotheses: SplineHypotheses, v: Spline, rtol: float, interior: float, rounding: float
-) -> tuple[Array, Array | float]:
-    """The energy norm of an extension of g - v, as `Integrals.widened`; and the cells' shares."""
+    hypotheses: SplineHypotheses,
+    v: Spline,
+    rtol: float,
+    interior: float,
+    rounding: float,
+    mass: tuple[float, float] = (0.0, 0.0),
+) -> tuple[Array, Array]:
+    """The energy norm of an extension of g - v, as `Integrals.widened`; and the cells' shares.
+
+    `mass` adds its squares in the domain and on the Neumann and Robin sides, with those weights.
+    """
     if meets_dirichlet_data(hypotheses, v):
-        return np.zeros(3), 0.0
+        return np.zeros(3), np.zeros(())
+
+    def square(sample: SplineSample, z: Pair) -> list[Integral]:
+        return [sample.energy(z, z) + inner(z.value, z.value, mass[sample.on_face])]
+
     data, digits = hypotheses.data, precision(rtol, interior, rounding)
     extension = Extension(data, hypotheses.entities, [(-1, v)], not data.homogeneous, digits)
     accuracy = Accuracy(extension.points, rtol, rtol * interior**2 + (NOISE * rounding) ** 2)
-    found, rest = extension.integrate(lambda sample, z: [sample.energy(z, z)], 1, accuracy)
+    found, rest = extension.integrate(square, 1, accuracy, mass=mass)
     norms = np.sqrt(found.widened[:, 0, 0] + rest)
     return norms, extension.shares * norms[0] ** 2 / (extension.shares.sum() or 1.0)
 

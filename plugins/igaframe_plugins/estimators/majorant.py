@@ -7,7 +7,7 @@ with m_d = ||y - A grad v||_{1/A}, m_eq = ||f - c v + div y|| and m_N = ||g - al
 
 import numpy as np
 
-from igaframe import Context, Estimate, toolkit
+from igaframe import Context, Estimate, InputError, toolkit
 from igaframe.errors import whole_number
 from igaframe_plugins.estimators.functional_bound import FunctionalBound
 
@@ -19,7 +19,8 @@ class Majorant(FunctionalBound):
     """The functional majorant: a guaranteed upper bound on the energy error.
 
     `flux` is "raviart-thomas" or the paper's "componentwise". On the fixed mesh that a `lag`
-    gives, the flux is found by `iterations` steps of the paper's alternation with beta.
+    gives, the flux is found by `iterations` steps of the paper's alternation with beta. Unless
+    `sharp`, it is the one on the solution's own mesh that quantities need anyway.
     """
 
     def __init__(
@@ -29,14 +30,24 @@ class Majorant(FunctionalBound):
         lag: int | None = None,
         target: float = toolkit.TARGET,
         iterations: int = 2,
+        sharp: bool = True,
     ) -> None:
         super().__init__(flux, degree, lag, target)
         self.iterations = whole_number("iterations", iterations, 1, 100)
+        if not isinstance(sharp, bool):
+            raise InputError(f"sharp must be true or false, but {sharp!r:.80} was given.")
+        if not sharp and (lag is not None or degree is not None or flux != "raviart-thomas"):
+            raise InputError(
+                "With sharp = false the flux is fixed. Leave out flux, degree and lag."
+            )
+        self.sharp = sharp
 
     def estimate(self, context: Context) -> Estimate:
         hypotheses = toolkit.Hypotheses(context)
         if hypotheses.ill_posed:
             return hypotheses.upper_bound(np.inf)
+        if not self.sharp:
+            return toolkit.majorise(context)
         if self.lag is None:
             return toolkit.self_refining_bracket(context, self.spaces, self.target).upper
 

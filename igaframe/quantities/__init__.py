@@ -1,0 +1,1 @@
+"""Guaranteed intervals for numbers that depend on the exact solution."""

@@ -1,0 +1,26 @@
+"""The energy: a(u, u) = 2 a(w, u) - a(w, w) + |||u - w|||^2, whose first term is linear in u."""
+
+from igaframe.bounds.splines.own_flux import OwnFlux
+from igaframe.discretisation import SplineDataMesh
+from igaframe.discretisation.sample import Pair
+from igaframe.discretisation.spline_sample import SplineSample
+from igaframe.quantities.functional import Functional, Parts
+from igaframe.splines import Boxes
+
+
+class EnergyFunctional(Functional):
+    quadratic = True
+
+    def __init__(self, data: SplineDataMesh) -> None:
+        super().__init__(data)
+        patches = [(patch, None) for patch in range(len(data.problem.materials))]
+        for patch, face in [*patches, *data.natural_sides]:
+            self.pieces[patch, face] = Boxes.whole(patch, data.problem.dim, face)
+
+    def fit(self, primal: OwnFlux, allowed: float) -> None:
+        self._w = primal.w
+
+    def parts(self, sample: SplineSample, bounded: bool = True) -> Parts:
+        value, gradient = sample.function(self._w)
+        flux = gradient if sample.on_face else 2.0 * (sample.diffusion * gradient)
+        return Parts(Pair(2.0 * (sample.reaction * value), flux), sample.operand())

@@ -145,7 +145,9 @@ class Run:
         ending = self.ending or Ending(False, "The run has not finished.")
         steps, stop, last = tuple(self.steps), self.stop, self.memory.get(Auxiliary)
         method = stop.options, self._stages, stop.default, self.goals
-        return Result(self.problem, steps, *ending, *method, _auxiliary=last)
+        return Result(
+            self.problem, steps, ending.converged, ending.reason, *method, _auxiliary=last
+        )
 
     @property
     def saved_steps(self) -> int:

@@ -49,12 +49,13 @@ def _due(domain: Domain, boxes: Boxes) -> tuple[Boxes, Array]:
     """The boxes that must be cut, and for each the directions (d, n) in which the map is uneven."""
     patch = domain.patches[boxes.patch]
     bounds = MapBounds(patch, boxes)
-    even = bounds.measure_high[1] <= SPREAD * bounds.measure_low[1]
-    weight_even = (bounds.weight_high[1] <= WEIGHT_SPREAD * bounds.weight_low[1]).all(axis=0)
+    (low, high), (weight_low, weight_high) = bounds.measure, bounds.weight
+    even = high[1] <= SPREAD * low[1]
+    weight_even = (weight_high[1] <= WEIGHT_SPREAD * weight_low[1]).all(axis=0)
     due = ~(even.all(axis=0) & weight_even)
     uneven = DOMINANT * bounds.unevenness >= bounds.unevenness.max(axis=0)
     if domain.degenerate[boxes.patch]:
-        at_zero = bounds.measure_low[0, 0] <= ZERO * bounds.measure_high[0, 0]
+        at_zero = low[0, 0] <= ZERO * high[0, 0]
         wide = (uneven & (boxes.width > 1.01 * AT_ZERO[domain.dim])).any(axis=0)
         due &= ~(at_zero & weight_even) | wide
     return boxes[due], uneven[:, due]

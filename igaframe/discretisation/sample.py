@@ -12,7 +12,7 @@ from igaframe.discretisation.tables import Apply, Table
 from igaframe.formulas import Function
 from igaframe.integration.assembly import times
 from igaframe.integration.batch import once
-from igaframe.integration.envelopes import Factor, Hosts
+from igaframe.integration.envelopes import Ellipses, Factor, Hosts
 from igaframe.integration.operands import Integral, Operand, Term, inner
 
 ONE = np.ones(())
@@ -41,6 +41,7 @@ class Sample(ABC):
         self, values: Any, counts: Sequence[int], formulas: Callable[[], tuple[Table, Hosts]]
     ) -> None:
         self.values, self.counts, self._find_formulas = values, np.array(counts), formulas
+        self._ellipses: dict[frozenset[Hosts], Ellipses] = {}
 
     @property
     def on_face(self) -> bool:
@@ -58,6 +59,15 @@ class Sample(ABC):
     @abstractmethod
     def norm(self, polynomial: Array, scale: Array | None) -> Array:
         """(n,): the L2 norm in the parameters, with the components divided by `scale`."""
+
+    def modes(self, polynomial: Array, scale: Array | None, degree: Array | int) -> Array:
+        """As in `Points`. It is always safe to count the whole norm as the highest mode."""
+        return self.norm(polynomial, scale)[None, None]
+
+    def ellipses(self, hosts: tuple[Hosts, ...]) -> Ellipses:
+        if (key := frozenset(hosts)) not in self._ellipses:
+            self._ellipses[key] = Ellipses(hosts)
+        return self._ellipses[key]
 
     @once
     def _formulas(self) -> tuple[Table, Hosts]:

@@ -1,7 +1,7 @@
 """Splines and a patch's map on one batch of boxes, as operands of bounded integrals."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -9,47 +9,67 @@ from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
 from igaframe.discretisation.sample import Pair, Sample
 from igaframe.discretisation.tables import Apply, Table
+from igaframe.geometry import Patch
 from igaframe.integration import Batch, kernels
 from igaframe.integration.batch import once
-from igaframe.integration.envelopes import Factor, Hosts, logarithm
+from igaframe.integration.envelopes import Divisor, Factor, Hosts, logarithm
 from igaframe.integration.map_envelopes import MapBounds
 from igaframe.integration.operands import Operand, Term
 from igaframe.integration.sampling import derivatives
-from igaframe.splines import Spline
+from igaframe.integration.truncation import legendre_modes
+from igaframe.splines import Boxes, Spline
+
+_Entry = tuple[Array, Array | None, tuple[tuple[Divisor, int], ...]]  # size, envelope and powers
 
 
-class MapTable(MapBounds):
-    """The factors that a map brings into integrands, as bounds (1 + radii, d, cells) by name.
+class MapTable:
+    """The factors that a map brings into integrands, by name, with their bounds on some cells.
 
-    Components in the parameters are scaled by the `lengths`, so a thin cell costs no sharpness.
+    Each is a polynomial times powers of W and of the numerator D of the measure. Components in the
+    parameters are scaled by the `lengths` (d, cells), so a thin cell costs no sharpness.
     """
 
-    @cached_property
-    def _bounds(self) -> dict[str, Array]:
-        lengths = self.lengths[:, None, None]
+    def __init__(self, patch: Patch, cells: Boxes) -> None:
+        bounds = MapBounds(patch, cells)
+        self.rational, self.affine = bounds.rational, bounds.affine
+        self._bounds = bounds = bounds if self.affine else MapBounds(patch, cells, sharp=True)
+        self.lengths, self._entries = bounds.lengths, dict[str, _Entry]()
+        tangents, lengths, dim = bounds.tangents, self.lengths[:, None, None], patch.dim
+        norm: Apply = partial(np.linalg.norm, axis=0)
+        power = bounds.power
         with np.errstate(all="ignore"):
-            cofactors = self.columns.prod(axis=0) / self.columns
-            return {
-                "measure": self.measure_high,
-                "1 / measure": 1 / self.measure_low,
-                "normal": self.measure_high / self.measure_low,
-                "inverse": np.linalg.norm(lengths * cofactors, axis=0) / self.measure_low,
-                "piola": np.linalg.norm(self.columns / lengths, axis=0) / self.measure_low,
-                "1 / W": 1 / self.weight_low,
-                "grad 1 / W": np.linalg.norm(self.weight_slopes / lengths, axis=0)
-                / self.weight_low**2,
-                **{f"column {k}": column for k, column in enumerate(self.columns)},
+            cofactors = np.array([np.delete(tangents, k, 0).prod(axis=0) for k in range(dim)])
+            self._forms: dict[str, tuple[Array | None, int, int]] = {  # with the powers of W and D
+                "measure": (None, -power, 1),
+                "1 / measure": (None, power, -1),
+                "normal": (bounds.numerator[1], 0, -1),
+                "inverse": (norm(lengths * cofactors), power - 2 * (dim - 1), -1),
+                "piola": (norm(tangents / lengths), power - 2, -1),
+                "1 / W": (None, -1, 0),
+                "grad 1 / W": (norm(bounds.weight_slopes / lengths), -2, 0),
+                **{f"column {k}": (tangent, -2, 0) for k, tangent in enumerate(tangents)},
             }
-
-    @cached_property
-    def _envelopes(self) -> dict[str, Array]:
-        return {name: logarithm(bound[1:]) for name, bound in self._bounds.items()}
+            self._divisors = [
+                Divisor(logarithm(high[1:]), logarithm(1 / low[1:]))
+                for low, high in (bounds.weight, bounds.numerator)
+            ]
 
     def factor(self, name: str, apply: Apply, hosts: Hosts, scale: Array | None = None) -> Factor:
-        size = self._bounds[name][0, 0, hosts.cell]
+        if name not in self._entries:
+            self._entries[name] = self._entry(*self._forms[name])
+        size, envelope, powers = self._entries[name]
         if self.affine:
-            return Factor(apply, size, scale=scale)
-        return Factor(apply, size, 0.0, self._envelopes[name], hosts, scale)
+            return Factor(apply, size[hosts.cell], scale=scale)
+        return Factor(apply, size[hosts.cell], 0.0, envelope, hosts, scale, powers)
+
+    def _entry(self, polynomial: Array | None, of_weight: int, of_numerator: int) -> _Entry:
+        size = 1.0 if polynomial is None else polynomial[0, 0]
+        ranges, exponents = (self._bounds.weight, self._bounds.numerator), (of_weight, of_numerator)
+        with np.errstate(all="ignore"):
+            for (low, high), power in zip(ranges, exponents):
+                size = size * (high if power > 0 else low)[0, 0] ** power
+        powers = tuple(pair for pair in zip(self._divisors, exponents) if pair[1])
+        return np.asarray(size), None if polynomial is None else logarithm(polynomial[1:]), powers
 
 
 class SplineSample(Sample):
@@ -112,14 +132,24 @@ class SplineSample(Sample):
         return kernels.weighted_sum(self.batch.dx, self._stacked(first), self._stacked(second))
 
     def norm(self, polynomial: Array, scale: Array | None) -> Array:
-        weights = self.batch.parametric_dx
         if not polynomial.ndim:
-            return np.abs(polynomial) * np.sqrt(weights.sum(axis=0))
-        parts = self._stacked(polynomial)
+            return np.abs(polynomial) * self._root_of_volume
+        weights, parts = self.batch.parametric_dx, self._stacked(polynomial)
         if scale is None:
             return np.sqrt(kernels.weighted_sum(weights, parts, parts))
         squares = np.array([kernels.weighted_sum(weights, p[None], p[None]) for p in parts])
         return np.sqrt((squares.reshape(-1, *scale.shape) / scale**2).sum(axis=(0, 1)))
+
+    def modes(self, polynomial: Array, scale: Array | None, degree: Array | int) -> Array:
+        if not polynomial.ndim:
+            return super().modes(polynomial, scale, degree)
+        factors = self._root_of_volume / (np.ones((1, 1)) if scale is None else scale)
+        factors = np.ascontiguousarray(factors)
+        return legendre_modes(self._stacked(polynomial), factors, self.counts, degree)
+
+    @once
+    def _root_of_volume(self) -> Array:
+        return np.sqrt(self.batch.parametric_dx.sum(axis=0))
 
     def _stacked(self, values: Array) -> Array:
         shape = self.batch.shape

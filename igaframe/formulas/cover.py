@@ -11,7 +11,7 @@ EPS = float(np.finfo(float).eps)
 MARGIN = 32 * EPS  # of the largest coordinate: a switch this close to a piece's edge lies on it
 
 #: The radii of the complex neighbourhoods of a piece, in widths of the piece.
-RADII = 2.0 ** np.array([-2, -1, 0, 1, 2, 4, 8, 16, 40])
+RADII = 2.0 ** np.array([-2, -1.5, -1, -0.5, 0, 1, 2, 4, 8, 16, 40])
 
 Net = tuple[Array, Array]  # Bézier points (*orders, d, n) and weights (*orders, 1, n)
 

@@ -5,15 +5,11 @@ box. Then it is within
 
     delta = 2 M rho^-m / (rho - 1)
 
-of a polynomial of degree m in that parameter. A Gauss rule of n points has positive weights and is
-exact to degree 2 n - 1. So for polynomials P and Q of degrees p, q < n, with m = 2 n - 1 - p - q,
-
-    |integral - rule| of K P Q  <=  2 ||P|| ||Q|| (sum of delta over the parameters)
-
-with L2 norms in the parameters. M is tabulated once on coarse cells. A box inside such a cell
-inherits it, with a larger rho.
+of a polynomial of degree m in that parameter. M is tabulated once on coarse cells. A box inside
+such a cell inherits it, with a larger rho.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -47,13 +43,25 @@ class Hosts:
 
 
 @dataclass(frozen=True, eq=False)
+class Divisor:
+    """A scalar function with an `envelope`, and one for its `reciprocal`.
+
+    Factors name their powers of it, so that those cancel in a product before they are bounded.
+    """
+
+    envelope: Array
+    reciprocal: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Factor:
     """A function or matrix K = K~ + e on the boxes of a batch, which `apply` multiplies with.
 
     In the spectral norm, |K~| <= `size` and |e| <= `rough` on the boxes; each is a number or (n,).
     On the complex neighbourhoods of the cells of `hosts`, log |K~| <= `envelope`, of shape
     (radii, parameters, cells). A constant has none. With a `scale` (components, n), all this holds
-    for K once the components that it acts on are multiplied by that.
+    for K once the components that it acts on are multiplied by that. With `powers`, K~ is their
+    product times a rest, and the envelope is that of the rest.
     """
 
     apply: Callable[[Array], Array]
@@ -62,6 +70,7 @@ class Factor:
     envelope: Array | None = None
     hosts: Hosts | None = None
     scale: Array | None = None
+    powers: tuple[tuple[Divisor, int], ...] = ()
 
 
 def combined_size(factors: Sequence[Factor]) -> tuple[Array | float, Array | float]:
@@ -69,9 +78,14 @@ def combined_size(factors: Sequence[Factor]) -> tuple[Array | float, Array | flo
     size: Array | float = 1.0
     rough: Array | float = 0.0
     for factor in factors:
-        rough = rough * (factor.size + factor.rough) + size * factor.rough
+        rough = scaled(factor.size + factor.rough, rough) + scaled(size, factor.rough)
         size = size * factor.size
     return size, rough
+
+
+def scaled(bound: Array | float, size: Array | float) -> Array:
+    """The product; but zero with `size`, even if the `bound` is infinite."""
+    return np.where(size == 0, 0.0, bound * size)
 
 
 def logarithm(bound: Array) -> Array:
@@ -80,43 +94,72 @@ def logarithm(bound: Array) -> Array:
         return np.maximum(np.fmin(np.log(bound), _UNBOUNDED), -1500.0)
 
 
-def distances(products: Sequence[Sequence[Factor]], degrees: Array) -> tuple[Array, Array]:
-    """delta for each product of factors, at its `degrees` m (products, parameters) and at m + 2.
+def hosts_of(products: Sequence[Sequence[Factor]]) -> tuple[Hosts, ...]:
+    """Those that the factors have, each once."""
+    return tuple(dict.fromkeys(f.hosts for product in products for f in product if f.hosts))
 
-    Boxes that are alike share a column of the result (2, products, parameters, classes); the second
-    array (n,) names that column.
+
+class Ellipses:
+    """The Bernstein ellipses of n boxes on which one of their `hosts` has a bound.
+
+    Boxes that are alike form a class, which `column` (n,) names. `decay` is log rho, of shape
+    (ellipses, parameters, classes).
     """
-    factors = list(dict.fromkeys(f for product in products for f in product if f.hosts))
-    hosts = list(dict.fromkeys(f.hosts for f in factors if f.hosts))
-    first, column = _classes(hosts)
-    # Radii in widths of the box, (radii, parameters, classes): those that some table has.
-    reach = {h: RADII[:, None, None] * 2.0 ** h.depth[:, first] for h in hosts}
-    radii = np.concatenate(np.broadcast_arrays(*reach.values()))
-    rung = {h: (radii > own[:, None]).sum(axis=0) for h, own in reach.items()}
-    sizes = np.array([_inherited(f, rung[f.hosts], first) for f in factors if f.hosts])
-    counts = np.array([[product.count(f) for f in factors] for product in products], float)
-    sizes = (counts @ sizes.reshape(len(factors), -1)).reshape(-1, *radii.shape)
-    rho = 2 * radii + np.hypot(2 * radii, 1)  # the ellipse whose semi-minor axis is that radius
-    decay = np.log(rho)
-    sizes += np.log(2 / (rho - 1)) - degrees[:, None, :, None] * decay
-    with np.errstate(over="ignore"):
-        deltas = np.exp([sizes.min(axis=1), (sizes - 2 * decay).min(axis=1)])
-    return deltas, column
+
+    def __init__(self, hosts: Sequence[Hosts]) -> None:
+        self._first, self.column = _classes(hosts)
+        # The semi-minor axes, in widths of the box. No point is further than that from the box.
+        reach = {h: RADII[:, None, None] * 2.0 ** h.depth[:, self._first] for h in hosts}
+        radii = np.concatenate(np.broadcast_arrays(*reach.values()))
+        self._rung = {h: (radii > own[:, None]).sum(axis=0) for h, own in reach.items()}
+        rho = 2 * radii + np.hypot(2 * radii, 1)
+        self.decay, self._offset = np.log(rho), np.log(2 / (rho - 1))
+        self._inherited: dict[tuple[int, Hosts], tuple[Array, Array]] = {}
+
+    def log_distances(self, products: Sequence[Sequence[Factor]], degrees: Array) -> Array:
+        """log delta (products, *decay.shape), at the `degrees` m (products, parameters)."""
+        exponents = [self._exponents(product) for product in products]
+        used = list(dict.fromkeys(key for own in exponents for key in own))
+        counts = np.array([[own.get(key, 0) for key in used] for own in exponents], float)
+        sizes = np.array([self._inherited[key][1] for key in used]).reshape(len(used), -1)
+        found = (counts @ sizes).reshape(-1, *self.decay.shape)
+        found += self._offset - degrees[:, None, :, None] * self.decay
+        return found
+
+    def _exponents(self, product: Sequence[Factor]) -> Counter[tuple[int, Hosts]]:
+        """How often each envelope counts in the product."""
+        found, powers = Counter[tuple[int, Hosts]](), Counter[tuple[Divisor, Hosts]]()
+        for factor in product:
+            if factor.hosts:
+                if factor.envelope is not None:
+                    found[self._inherit(factor.envelope, factor.hosts)] += 1
+                for divisor, power in factor.powers:
+                    powers[divisor, factor.hosts] += power
+        for (divisor, hosts), power in powers.items():
+            envelope = divisor.reciprocal if power < 0 else divisor.envelope
+            found[self._inherit(envelope, hosts)] += abs(power)
+        return found
+
+    def _inherit(self, envelope: Array, hosts: Hosts) -> tuple[int, Hosts]:
+        """The key under which the envelope on these ellipses is kept, beside the table's own."""
+        key = id(envelope), hosts
+        if key not in self._inherited:
+            rung, boxes = self._rung[hosts], self._first
+            parameters = np.arange(rung.shape[1])[:, None] % envelope.shape[1]
+            found = envelope[np.minimum(rung, len(RADII) - 1), parameters, hosts.cell[boxes]]
+            known = (rung < len(RADII)) & hosts.inside[boxes]
+            self._inherited[key] = envelope, np.where(known, found, _UNBOUNDED)
+        return key
 
 
 def _classes(hosts: Sequence[Hosts]) -> tuple[Array, Array]:
     """One box of each kind, and the kind of every box."""
-    first = column = np.zeros(1, np.int64)
+    first, column = np.zeros(1, np.int64), np.zeros(len(hosts[0].cell), np.int64)
     for own in hosts:
-        key = 2 * own.cell + own.inside
+        key = 2 * (own.cell - own.cell.min()) + ~own.inside
         for depth in own.depth:
-            key = key * (DEEPEST + 1) + depth
-        _, first, column = np.unique(key * len(first) + column, True, True)
+            key = key * (np.ptp(depth) + 1) + (depth - depth.min())
+        key = key * len(first) + column
+        if key.any():
+            _, first, column = np.unique(key, True, True)
     return first, column
-
-
-def _inherited(factor: Factor, rung: Array, boxes: Array) -> Array:
-    assert factor.envelope is not None and factor.hosts is not None
-    parameters = np.arange(rung.shape[1])[:, None] % factor.envelope.shape[1]
-    found = factor.envelope[np.minimum(rung, len(RADII) - 1), parameters, factor.hosts.cell[boxes]]
-    return np.where((rung < len(RADII)) & factor.hosts.inside[boxes], found, _UNBOUNDED)

@@ -5,9 +5,11 @@ The map is X / W. With a step z in one parameter, a polynomial of degree p chang
     sum over j >= 1 of C(p, j) max |j-th differences of its coefficients| |z|^j
 
 on a box of unit width. The numerators of J, of det J and of a face's area vector are polynomials.
+A lower bound pits the least value on a box against the largest change, so it gains much if it is
+taken on small parts of the box.
 """
 
-from functools import cached_property, partial
+from functools import partial
 from math import comb
 
 import numpy as np
@@ -23,20 +25,37 @@ from igaframe.geometry.pieces import (
     net_entries,
     spans_at,
 )
+from igaframe.integration.envelopes import scaled
 from igaframe.splines import Boxes
 
 _WITH_ZERO = np.r_[0.0, RADII]
+MOST_PARTS, MOST_HALVINGS = 600, 3  # of the boxes that are cut for sharper bounds
+
+
+def _parts(boxes: Boxes) -> tuple[Boxes, int]:
+    """Equal parts of the boxes, box by box, and how many times narrower they are."""
+    narrower, each = 1, 2 ** sum(boxes.extended)
+    while len(boxes) * each <= MOST_PARTS and narrower < 2**MOST_HALVINGS:
+        boxes, narrower = boxes.halved(), 2 * narrower
+    return boxes, narrower
+
+
+def _by_box(bounds: Array, count: int) -> Array:
+    """With a further axis for the parts of each of `count` boxes."""
+    return bounds.reshape(*bounds.shape[:-1], count, -1)
 
 
 def _deviation(net: Array, dim: int, radii: Array) -> Array:
     """(radii, d, ...) for coefficients (*orders, ...)."""
     found = np.zeros((len(radii), dim, *net.shape[dim:]))
+    column = radii.reshape(-1, *[1] * (net.ndim - dim))
     for k in range(dim):
         differences, degree = net, net.shape[k] - 1
         for j in range(1, degree + 1):
             differences = np.diff(differences, axis=k)
             largest = np.abs(differences).max(axis=tuple(range(dim)))
-            found[:, k] += np.multiply.outer(comb(degree, j) * np.fmin(radii**j, 1e250), largest)
+            # A power may overflow, and must not turn a coefficient of zero into NaN.
+            found[:, k] += scaled(comb(degree, j) * column**j, largest)
     return found
 
 
@@ -51,17 +70,31 @@ def cover(patch: Patch, boxes: Boxes, scale: Array, radii: int) -> Cover:
         for k in range(dim):
             polygons = np.linalg.norm(np.diff(points, axis=k), axis=-2).sum(axis=k)
             sides[k, part] = polygons.max(axis=tuple(range(dim - 1)))
-        # |X(z) / W(z) - X / W| <= (|X(z) - X| + |X / W| |W(z) - W|) / |W(z)|, about the centre.
-        half = (high - low)[:, part] / 2
-        with np.errstate(all="ignore"):
-            moved = _deviation((points - (low[:, part] + half)) * weights, dim, RADII[:radii])
-            swing = _deviation(weights, dim, RADII[:radii])
-            least = np.maximum(extremes(weights, dim)[0] - swing, 0.0)
-            moved = np.where(half > 0, (moved + half * swing) / least, 0.0)
-        spread[..., part] = np.moveaxis(np.nan_to_num(moved, nan=np.inf, posinf=np.inf), 2, 0)
+        spread[..., part] = _spread(points, weights, RADII[:radii])
+    if radii > 1 and patch.weights is not None:
+        parts, narrower = _parts(boxes)
+        if narrower > 1:
+            nets = bezier_nets(patch, parts.lower, parts.upper)
+            spread = _by_box(_spread(*nets, narrower * RADII[:radii]), count).max(axis=-1)
     normal = None if boxes.face is None else _normals(patch, boxes)
     net = partial(_net, patch, boxes, sides)
     return Cover(low, high, margin_of(low, high, scale), spread, normal, net)
+
+
+def _spread(points: Array, weights: Array, radii: Array) -> Array:
+    """(d, radii, d, n), from a Bézier net. With X taken about the centre of a box,
+
+    |X(z) / W(z) - X / W| <= (|X(z) - X| + |X / W| |W(z) - W|) / |W(z)|.
+    """
+    dim = points.shape[-2]
+    low, high = extremes(points, dim)
+    half = (high - low) / 2
+    with np.errstate(all="ignore"):
+        moved = _deviation((points - (low + half)) * weights, dim, radii)
+        swing = _deviation(weights, dim, radii)
+        least = np.maximum(extremes(weights, dim)[0] - swing, 0.0)
+        moved = np.where(half > 0, (moved + half * swing) / least, 0.0)
+    return np.moveaxis(np.where(np.isnan(moved), np.inf, moved), 2, 0)
 
 
 def _net(patch: Patch, boxes: Boxes, sides: Array, inset: Array) -> Net:
@@ -84,35 +117,47 @@ class MapBounds:
     """Bounds (1 + radii, d, n) on boxes that each lie in one knot span.
 
     Row 0 holds on the boxes themselves, and the others on their complex neighbourhoods. A lower
-    bound is 0 where there is none. `columns` (d, ...) bounds the columns of J, and `weight_slopes`
-    the derivatives of W. `measure` is |det J|, or on faces the surface element.
+    bound is 0 where there is none. `tangents` (d, ...) bounds the columns of W^2 J, and
+    `weight_slopes` the derivatives of W. The measure is |det J|, or on faces the surface element.
+    It is D / W^`power`; `weight` and `numerator` (2, ...) bound W and D from below and above.
+    `sharp` bounds take longer.
     """
 
-    def __init__(self, patch: Patch, boxes: Boxes) -> None:
-        parts = batches(len(boxes), patch.dim * determinant_entries(patch))
-        with np.errstate(all="ignore"):
-            found = [_bounds(patch, boxes[part]) for part in parts]
-        (
-            self.columns,
-            self.weight_slopes,
-            (self.weight_low, self.weight_high, self.measure_low, self.measure_high),
-            self.unevenness,
-        ) = (np.concatenate(arrays, axis=-1) for arrays in zip(*found))
+    def __init__(self, patch: Patch, boxes: Boxes, sharp: bool = False) -> None:
         self.rational = patch.weights is not None
+        self.power = patch.dim + 1 if boxes.face is None else 2 * patch.dim - 2
+        parts, narrower = _parts(boxes) if sharp else (boxes, 1)
+        with np.errstate(all="ignore"):
+            found = [
+                _bounds(patch, parts[some], narrower * _WITH_ZERO, self.power)
+                for some in batches(len(parts), patch.dim * determinant_entries(patch))
+            ]
+        tangents, slopes, lows, highs, unevenness = (
+            _by_box(np.concatenate(arrays, axis=-1), len(boxes)) for arrays in zip(*found)
+        )
+        self.tangents, self.weight_slopes = tangents.max(axis=-1), slopes.max(axis=-1)
+        self.weight, self.numerator = np.stack([lows.min(axis=-1), highs.max(axis=-1)], axis=1)
+        self.unevenness = unevenness.max(axis=-1)
 
-    @cached_property
+    @property
+    def measure(self) -> Array:
+        """(2, ...): from below and above."""
+        with np.errstate(all="ignore"):
+            return self.numerator / self.weight[::-1] ** self.power
+
+    @property
     def affine(self) -> bool:
         """Whether J is constant on every box, but for rounding."""
-        real, near = self.columns[:, 0], self.columns[:, 1]
+        real, near = self.tangents[:, 0], self.tangents[:, 1]
         return not self.rational and bool((near - real <= 4 * EPS * real).all())
 
     @property
     def lengths(self) -> Array:
         """(d, n): the largest length of each column of J."""
-        return self.columns[:, 0, 0]
+        return self.tangents[:, 0, 0] / self.weight[0, 0, 0] ** 2
 
 
-def _bounds(patch: Patch, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
+def _bounds(patch: Patch, boxes: Boxes, radii: Array, power: int) -> tuple[Array, ...]:
     """The polynomials are formed on whole spans and then restricted, which keeps their digits."""
     dim, spans = patch.dim, spans_at(patch, boxes.centre)
     spans, which = np.unique(spans, axis=1, return_inverse=True)
@@ -125,7 +170,7 @@ def _bounds(patch: Patch, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
         net = np.stack([bernstein.restricted(c[..., which], *local) for c in components], axis=dim)
         mean = net.mean(axis=tuple(range(dim)))
         along = (net * mean).sum(axis=dim) / np.linalg.norm(mean, axis=0)
-        moved = np.linalg.norm(_deviation(net, dim, _WITH_ZERO), axis=2)
+        moved = np.linalg.norm(_deviation(net, dim, radii), axis=2)
         largest = extremes(np.linalg.norm(net, axis=dim), dim)[1]
         return np.fmax(extremes(along, dim)[0], 0.0), largest, moved
 
@@ -138,23 +183,23 @@ def _bounds(patch: Patch, boxes: Boxes) -> tuple[Array, Array, Array, Array]:
     )
     w_low, w_high = np.maximum(w_least - w_moved, 0.0), w_largest + w_moved
     jacobian = [[pieces.jacobian_numerator(i, k) for i in range(dim)] for k in range(dim)]
-    columns = np.array([above(*column) / w_low**2 for column in jacobian])
+    columns = np.array([above(*column) for column in jacobian])
     slopes = np.zeros_like(columns)
     if pieces.rational:
         for k in range(dim):
             slopes[k] = above(bernstein.derivative(pieces.weight, k) / pieces.widths[k])
     if boxes.face is None:
-        power, (least, largest, moved) = dim + 1, vector(pieces.determinant_numerator())
+        least, largest, moved = vector(pieces.determinant_numerator())
         low = least - moved
     else:
         # The surface element is the root of a . a, which is analytic while that stays off zero.
         tangents = [column for k, column in enumerate(jacobian) if k != boxes.face // 2]
-        power, (least, largest, moved) = 2 * dim - 2, vector(*_area_vector(*tangents))
+        least, largest, moved = vector(*_area_vector(*tangents))
         low = np.sqrt(least**2 - 2 * least * moved - moved**2)
-    low = np.fmax(low, 0.0) / w_high**power
-    high = np.where((low > 0) | (boxes.face is None), (largest + moved) / w_low**power, np.inf)
+    low = np.fmax(low, 0.0)
+    high = np.where((low > 0) | (boxes.face is None), largest + moved, np.inf)
     unevenness = (moved / largest + power * w_moved / w_largest)[1]
-    return columns, slopes, np.array([w_low, w_high, low, high]), unevenness
+    return columns, slopes, np.array([w_low, low]), np.array([w_high, high]), unevenness
 
 
 def _area_vector(a: list[Array], b: list[Array] | None = None) -> list[Array]:

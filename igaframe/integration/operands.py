@@ -13,7 +13,8 @@ from typing import Protocol
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.integration.envelopes import Factor, combined_size, distances
+from igaframe.integration.envelopes import Ellipses, Factor, Hosts, combined_size, hosts_of, scaled
+from igaframe.integration.truncation import rule_errors
 
 
 class Points(Protocol):
@@ -30,35 +31,48 @@ class Points(Protocol):
     def norm(self, polynomial: Array, scale: Array | None) -> Array:
         """(n,): the L2 norm in the parameters, with the components divided by `scale`."""
 
+    def modes(self, polynomial: Array, scale: Array | None, degree: Array | int) -> Array:
+        """(parameters, modes, n): that norm of its Legendre modes, from the `degree` down."""
+
+    def ellipses(self, hosts: tuple[Hosts, ...]) -> Ellipses: ...
+
 
 class Term:
     """`factors` applied in turn to a `polynomial` of at most `degree` in each parameter."""
 
     def __init__(self, factors: tuple[Factor, ...], polynomial: Array, degree: Array | int) -> None:
         self.factors, self.polynomial, self.degree = factors, polynomial, degree
-        self._norm = list[Array]()  # computed once, for all multiples of this term
+        self._known: dict[str, Array] = {}  # computed once, for all multiples of this term
 
     @property
     def values(self) -> Array:
         return reduce(lambda values, factor: factor.apply(values), self.factors, self.polynomial)
 
+    @property
+    def _scale(self) -> Array | None:
+        return self.factors[0].scale if self.factors else None
+
     def norm(self, points: Points) -> Array:
-        if not self._norm:
-            scale = self.factors[0].scale if self.factors else None
-            self._norm.append(points.norm(self.polynomial, scale))
-        return self._norm[0]
+        if "norm" not in self._known:
+            self._known["norm"] = points.norm(self.polynomial, self._scale)
+        return self._known["norm"]
+
+    def modes(self, points: Points) -> Array:
+        if "modes" not in self._known:
+            self._known["modes"] = points.modes(self.polynomial, self._scale, self.degree)
+        return self._known["modes"]
 
     def times(self, factor: Factor) -> "Term":
         term = Term((*self.factors, factor), self.polynomial, self.degree)
         if self.factors or factor.scale is None:
-            term._norm = self._norm
+            term._known = self._known
         return term
 
     def rough(self, points: Points) -> Array | float:
         """A bound on the norm of (K - K~) P, by the rule and by the integral alike."""
         if not any(np.any(factor.rough) for factor in self.factors):
             return 0.0
-        return _product(combined_size(self.factors)[1], self.norm(points))
+        return scaled(combined_size(self.factors)[1], self.norm(points))
 
 
 Terms = list[tuple[float, Term]]
@@ -106,7 +120,7 @@ class Operand:
     def __rmul__(self, factor: Factor | float) -> "Operand":
         if isinstance(factor, Factor):
             terms = [(weight, term.times(factor)) for weight, term in self.terms]
-            unseen = _product(factor.size + factor.rough, self.unseen)
+            unseen = scaled(factor.size + factor.rough, self.unseen)
             return Operand(self.points, terms, lambda: factor.apply(self.values), unseen)
         if factor == 1:
             return self
@@ -159,7 +173,7 @@ def inner(a: Operand, b: Operand, weight: Factor | float = 1.0) -> Integral:
     """The integral of (weight a) . b over each box.
 
     Write a = a~ + e, and b and the weight alike. The rule's error on the analytic parts follows
-    from `envelopes`. The rough parts change the rule's sum and the integral by at most their norms
+    from `truncation`. The rough parts change the rule's sum and the integral by at most their norms
     times those of the other factors, which are taken from the values and not term by term.
     """
     if not (a.terms and b.terms and weight):
@@ -179,7 +193,7 @@ def _inner(a: Operand, b: Operand, weights: tuple[Factor, ...]) -> Integral:
     if not (rough_a.any() or rough_b.any() or np.any(rough)):
         return Integral(value, truncation, improved)
     root = np.sqrt(points.volume_element.size)
-    rough_a, rough_b = _product(root, rough_a), _product(root, rough_b)
+    rough_a, rough_b = scaled(root, rough_a), scaled(root, rough_b)
 
     def analytic_norm(c: Operand, own: Array, needed: Array) -> Array | float:
         if not (needed.any() or np.any(rough)):
@@ -201,32 +215,35 @@ def _inner(a: Operand, b: Operand, weights: tuple[Factor, ...]) -> Integral:
 
 def _truncation(a: Operand, b: Operand, weights: tuple[Factor, ...]) -> Array:
     """The bound for the analytic parts, with these points and with one more, (2, parameters, n)."""
-    points, products, degrees, sizes = a.points, [], [], []
-    extended = points.counts > 1
+    points, extended = a.points, a.points.counts > 1
+    highest = reduce(np.maximum, (term.degree for _, term in a.terms + b.terms))
+    if (extended & (highest >= points.counts)).any():
+        raise ValueError("The rule needs more points than the degree of each polynomial.")
+    terms: dict[Term, int] = {}
+    products, pairs, degrees, sizes = [], [], [], []
     for i, (first, p) in enumerate(a.terms):
         for j, (second, q) in enumerate(b.terms):
-            if (extended & (np.maximum(p.degree, q.degree) >= points.counts)).any():
-                raise ValueError("The rule needs more points than the degree of each polynomial.")
             factors = (*p.factors, *q.factors, *weights, points.volume_element)
             if (a is b and j < i) or not any(factor.hosts for factor in factors):
                 continue
-            size = (4 if a is b and i != j else 2) * abs(first * second) * p.norm(points)
-            constants = (factor.size for factor in factors if not factor.hosts)
-            sizes.append(reduce(np.multiply, constants, size * q.norm(points)))
+            size: Array | float = (4 if a is b and i != j else 2) * abs(first * second)
+            sizes.append(reduce(np.multiply, (f.size for f in factors if not f.hosts), size))
             products.append(factors)
+            pairs.append([terms.setdefault(term, len(terms)) for term in (p, q)])
             degrees.append(2 * points.counts - 1 - p.degree - q.degree)
     if not products:
         return np.zeros((2, len(extended), 1))
-    deltas, column = distances(products, np.array(degrees))
-    deltas[:, :, ~extended] = 0.0
-    if np.isfinite(deltas).all():
-        return np.einsum("itkn,tn->ikn", deltas[..., column], np.array(sizes))
-    return _product(deltas[..., column], np.array(sizes)[:, None]).sum(axis=1)
-
-
-def _product(bound: Array | float, size: Array | float) -> Array:
-    """Zero with `size`, even if the `bound` is infinite."""
-    return np.where(size == 0, 0.0, bound * size)
+    ellipses, own = points.ellipses(hosts_of(products)), [term.modes(points) for term in terms]
+    count = len(ellipses.column)
+    modes = np.zeros((len(own), len(extended), max(m.shape[1] for m in own), count))
+    constants = np.empty((len(sizes), count))
+    for row, found in zip(modes, own):
+        row[:, : found.shape[1]] = found
+    for row, size in zip(constants, sizes):
+        row[:] = size
+    modes[:, ~extended] = 0.0
+    deltas = ellipses.log_distances(products, np.array(degrees))
+    return rule_errors(deltas, ellipses.decay, ellipses.column, np.array(pairs), modes, constants)
 
 
 def _combined(parts: list[tuple[float, Array]]) -> Array:

@@ -193,7 +193,8 @@ def _costs(jobs: list[_Job]) -> Array:
 
 def _first_jobs(pieces: Pieces, run: Callable[[_Job], _Part], accuracy: Accuracy) -> list[_Job]:
     """The pieces in groups, each with the number of points that it starts with."""
-    points = (accuracy.points,) * len(pieces.powers)
+    # To an integrand's bound, one point means a direction without width.
+    points = (max(accuracy.points, 2),) * len(pieces.powers)
     if accuracy.few is not None and len(pieces) >= 500:
         hosts = [m.widths[:, m.locate(pieces.patch, pieces.centre)] for m in accuracy.coarse]
         small = (pieces.width < 0.3 * np.min(hosts, axis=0)).all(axis=0)
@@ -289,7 +290,7 @@ def _remedies(
     )
     most = max(MOST_POINTS[max(powers.sum(), 1)], accuracy.points + 4)
     halved = (now + steps > most) & divisible
-    points = np.where(halved, most // 2, np.minimum(now + steps, most))
+    points = np.where(halved, max(most // 2, accuracy.points), np.minimum(now + steps, most))
     bounded = (
         part.bounded & (steps.max(axis=0) <= worthwhile) & (halved | (points > now)).any(axis=0)
     )

@@ -16,12 +16,13 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.bounds.splines.entities import FREE, Entities, Entity, face_of, parts_of, projected
 from igaframe.bounds.splines.layers import Crowded, Layers, reaches
-from igaframe.bounds.splines.traces import Trace, trace
+from igaframe.bounds.splines.traces import Trace, point_values, trace
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.sample import ONE, Pair
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.formulas.cover import EPS
 from igaframe.integration import Accuracy, Batch, Integrals, walk
+from igaframe.integration.envelopes import scaled
 from igaframe.integration.operands import Integral, inner
 from igaframe.integration.sampling import rules_for
 from igaframe.splines import Boxes, Mesh, Region, Spline
@@ -64,8 +65,7 @@ class Extension:
 
     def _trace(self, batch: Batch, boxes: Boxes, entity: Entity) -> tuple[Trace, Batch]:
         """On the projection of some of the batch's boxes onto an entity."""
-        base = replace(projected(boxes, entity), face=None)
-        own = Batch(self.problem.domain, base, rules_for(base, list(batch.rules)))
+        own = _on_entity(batch, boxes, entity)
         datum, degrees = self.entities[boxes.patch, entity], self._degrees(batch)
         return trace(own, datum, self.splines, self.with_data, degrees, self.precision), own
 
@@ -98,7 +98,8 @@ class Extension:
         side = batch.boxes.face or 0
         data = self.data.on(batch, inside=True)
         face = face_of(side, batch.dim)
-        values, *slopes = self._trace(batch, batch.boxes, face)[0].polynomial
+        own, datum = _on_entity(batch, batch.boxes, face), self.entities[batch.patch, face]
+        values, *slopes = point_values(own, datum, self.splines, self.with_data)
         along = batch.physical(np.array(slopes))
         across, dx = values * batch.inverse[side // 2], batch.parametric_dx * batch.det
         return np.array(
@@ -196,5 +197,11 @@ class Extension:
             z.value.unseen = unseen[:, 0]
             if not sample.on_face:
                 slopes = np.linalg.norm(unseen[:, 1:] / sample.lengths, axis=1)
-                z.gradient.unseen = np.where(slopes > 0, slopes * sample.inverse.size, 0.0)
+                z.gradient.unseen = scaled(sample.inverse.size, slopes)
         return z
+
+
+def _on_entity(batch: Batch, boxes: Boxes, entity: Entity) -> Batch:
+    """The projection of some of the batch's boxes, with its rules."""
+    base = replace(projected(boxes, entity), face=None)
+    return Batch(batch.domain, base, rules_for(base, list(batch.rules)))

@@ -60,12 +60,13 @@ class Layers:
         most = np.inf
         if crowd:
             most = FEW + CROWD * sum(mesh.count_pieces(boxes) for mesh in {*on_boundary, *inside})
-        for entity in entities:
-            # The weight function of a rational spline has its bounds on the geometry's cells.
-            for mesh in (*self.meshes, *[self.data.geometry][: self.rational]):
+        # The weight function of a rational spline has its bounds on the geometry's cells.
+        meshes = dict.fromkeys([*self.meshes, *[self.data.geometry][: self.rational]])
+        for entity in (e for e in entities if FREE in e):  # a vertex lies in one cell anyway
+            for mesh in meshes:
                 boxes = _cut_as_projected(boxes, entity, mesh, most)
             boxes = _cut_as_projected(boxes, entity, self.entities[patch, entity], most)
-        for mesh in inside:
+        for mesh in dict.fromkeys(inside):
             boxes = _cut_as_projected(boxes, (FREE,) * len(zone), mesh, most)
         region = [boxes]
         for k, end in enumerate(zone):
@@ -78,10 +79,15 @@ class Layers:
 
 def _cut_as_projected(boxes: Boxes, entity: Entity, mesh: Mesh | Datum, most: float) -> Boxes:
     """`boxes`, cut so that each one's projection onto the entity lies in one cell."""
+    cells = len(mesh if isinstance(mesh, Mesh) else mesh.data.boundary)
+    if cells == 1:
+        return boxes
     numbered = replace(projected(boxes, entity), owner=np.arange(len(boxes)))
-    if len(boxes) > 1 and mesh.count_pieces(numbered) > most:
+    if len(boxes) > 1 and len(boxes) * cells > most and mesh.count_pieces(numbered) > most:
         raise Crowded
     pieces = mesh.cut(numbered)
+    if len(pieces) == len(boxes):
+        return boxes
     cut, free = boxes[pieces.owner], np.array(entity) == FREE
     cut.lower[free], cut.upper[free] = pieces.lower[free], pieces.upper[free]
     return cut

@@ -19,11 +19,12 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.bounds.splines.entities import Datum
 from igaframe.integration import Batch
-from igaframe.integration.envelopes import Factor, combined_size, distances
+from igaframe.integration.envelopes import Ellipses, Factor, combined_size, hosts_of, scaled
 from igaframe.integration.sampling import derivatives, gauss, rules_for
 from igaframe.splines import Spline
 
 SAMPLES = np.array([8, 10, 12, 16, 20, 24, 32, 48, 64, 96])  # the choices of N
+_HOPELESS = 1e6  # a degree that only the lack of any bound asks for
 
 
 class Trace(NamedTuple):
@@ -36,16 +37,47 @@ class Trace(NamedTuple):
     rough: Array
 
 
-class _Part(NamedTuple):
-    """In that `row`, the product of `factors` and of a polynomial of that `degree`.
+class _Parts:
+    """Products of factors, each for some of the rows, that multiply polynomials of that `degree`.
 
     The factors' parameter k is direction `axes[k]` of the entity.
     """
 
-    row: int
-    factors: tuple[Factor, ...]
-    degree: int
-    axes: Array
+    def __init__(self, products: Sequence[tuple[Factor, ...]], degree: int, axes: Array) -> None:
+        self.degree, self.axes = degree, axes
+        self.sizes, self.roughs = zip(*map(combined_size, products))
+        self._constants = [combined_size([f for f in p if not f.hosts])[0] for p in products]
+        self._varying = [i for i, product in enumerate(products) if hosts_of([product])]
+        if varying := [products[i] for i in self._varying]:
+            self._ellipses = Ellipses(hosts_of(varying))
+            self._logs = self._ellipses.log_distances(varying, np.zeros((1, len(axes))))
+
+    def _log_distances(self, counts: Array) -> Array:
+        """(varying products, parameters, classes), for interpolation at `counts` (d,) points."""
+        degrees = counts[self.axes] - 1 - self.degree
+        return (self._logs - degrees[:, None] * self._ellipses.decay).min(axis=1)
+
+    def errors(self, counts: Array, count: int) -> Array:
+        """(2, products, n): the remainder and the rough part, for polynomials of mean square 1."""
+        found = np.zeros((2, len(self.sizes), count))
+        for row, rough in zip(found[1], self.roughs):
+            row[:] = 2 * rough
+        if self._varying:
+            deltas = np.exp(self._log_distances(counts)).sum(axis=1)[:, self._ellipses.column]
+            for i, delta in zip(self._varying, deltas):
+                found[0, i] = 2 * scaled(delta, self._constants[i])
+        return found
+
+    def samples_needed(self, least: Array, precision: float) -> Array:
+        """Per direction, for that `precision` beside the largest size. No bound rests on it."""
+        needed = least.astype(float)
+        if self._varying:
+            shares = [np.max(self.sizes[i]) / np.max(self._constants[i]) for i in self._varying]
+            excess = self._logs - np.log(precision * np.array(shares))[:, None, None, None]
+            degrees = (excess / self._ellipses.decay).min(axis=1)
+            degrees = np.where(degrees < _HOPELESS, degrees, 0).max(axis=(0, 2))
+            np.maximum.at(needed, self.axes, degrees + 1 + self.degree)
+        return np.maximum(SAMPLES[np.searchsorted(SAMPLES[:-1], needed)], least)
 
 
 def trace(
@@ -60,30 +92,57 @@ def trace(
 
     The polynomial has those `degrees` (d,). The samples are to leave that relative `precision`.
     """
-    polynomial = np.zeros((1 + batch.dim, *batch.shape))
-    remainder, rough = np.zeros((2, 1 + batch.dim, len(batch.boxes)))
-    others: list[_Datum | _Quotient] = [_Datum(datum, batch)] if with_data else []
-    for sign, spline in splines:
-        if spline.space.mapping == "rational" and batch.map.weights is not None:
-            others.append(_Quotient(datum, batch, sign, spline))
-        else:
-            polynomial += sign * _numerator(batch, spline)
+    polynomial, others = _summands(batch, datum, splines, with_data)
+    errors, sampled = np.zeros((2, 1 + batch.dim, len(batch.boxes))), []
     for other in others:
-        if not (parts := other.parts()):
+        if parts := other.parts():
+            sampled.append((other, parts))
+        else:
             polynomial += other.values(batch)[0]
-            continue
+    if sampled:
         least = np.maximum(degrees + 3, SAMPLES[0])
-        counts = np.max([_samples_needed(part, least, precision) for part in parts], axis=0)
+        counts = np.max([parts.samples_needed(least, precision) for _, parts in sampled], axis=0)
         fine = Batch(batch.domain, batch.boxes, rules_for(batch.boxes, [*map(gauss, counts)]))
-        values, norms = other.values(fine)
-        polynomial += _resampled(values, fine, batch, degrees)
-        remainder += _mean_square(values - _resampled(values, fine, fine, degrees), fine)
-        for part, norm in zip(parts, norms):
-            remainder[part.row] += 2 * norm * _distances(part, counts)[0].sum(axis=0)
-            rough[part.row] += 2 * norm * combined_size(part.factors)[1]
-    across = [1 + k for k, extended in enumerate(batch.boxes.extended) if not extended]
-    polynomial[across] = remainder[across] = rough[across] = 0.0
-    return Trace(polynomial, remainder, rough)
+        total = np.zeros((1 + batch.dim, *fine.shape))
+        for other, parts in sampled:
+            values, norms = other.values(fine)
+            total += values
+            each = parts.errors(counts, len(batch.boxes))
+            errors += scaled(each[:, :, None], norms).sum(axis=1)
+        polynomial += _resampled(total, fine, batch, degrees)
+        errors[0] += _mean_square(total - _resampled(total, fine, fine, degrees), fine)
+    across = _across(batch)
+    polynomial[across] = errors[:, across] = 0.0
+    return Trace(polynomial, *errors)
+
+
+def point_values(
+    batch: Batch, datum: Datum, splines: Sequence[tuple[int, Spline]], with_data: bool
+) -> Array:
+    """The rows of the function that `trace` approximates, at the points of the batch."""
+    found, others = _summands(batch, datum, splines, with_data)
+    for other in others:
+        found += other.values(batch)[0]
+    found[_across(batch)] = 0.0
+    return found
+
+
+def _summands(
+    batch: Batch, datum: Datum, splines: Sequence[tuple[int, Spline]], with_data: bool
+) -> tuple[Array, list["_Datum | _Quotient"]]:
+    """The rows of what is a polynomial, and the rest."""
+    rational = batch.map.weights is not None
+    quotients = [pair for pair in splines if rational and pair[1].space.mapping == "rational"]
+    plain = [pair for pair in splines if not (rational and pair[1].space.mapping == "rational")]
+    others: list[_Datum | _Quotient] = [_Datum(datum, batch)] if with_data else []
+    if quotients:
+        others.append(_Quotient(datum, batch, quotients))
+    return _numerator(batch, plain), others
+
+
+def _across(batch: Batch) -> list[int]:
+    """The rows of the slopes that leave the entity."""
+    return [1 + k for k, extended in enumerate(batch.boxes.extended) if not extended]
 
 
 class _Datum:
@@ -96,89 +155,72 @@ class _Datum:
         if self.g.constant is None:
             self.table, self.hosts = datum.hosts(self.boxes)
 
-    def parts(self) -> list[_Part]:
+    def parts(self) -> _Parts | None:
         """A vertex has none: it is one number, whose error counts among the jumps."""
-        datum, dim = self.datum, len(self.datum.matrix)
+        datum = self.datum
         if self.g.constant is not None or not len(self.moving):
-            return []
+            return None
+        axes = np.abs(datum.matrix).argmax(axis=1)
         if not self.g.is_formula:
-            return [_Part(0, (Factor(np.asarray, 1.0, np.inf),), 0, np.arange(dim))]
+            return _Parts([(Factor(np.asarray, 1.0, np.inf),)] * (1 + len(self.moving)), 0, axes)
         value, gradient = (
             self.table.bounds(f).factor(np.asarray, self.hosts) for f in ([self.g], self.partials)
         )
         geometry, cells = datum.data.map(datum.on_side(self.boxes))
-        axes, parts = np.abs(datum.matrix).argmax(axis=1), []
-        for k in self.moving:
-            column = geometry.factor(
-                f"column {np.abs(datum.matrix[:, k]).argmax()}", np.asarray, cells
-            )
-            parts.append(_Part(1 + int(k), (gradient, column), 0, axes))
-        return [_Part(0, (value,), 0, axes), *parts]
+        columns = np.abs(datum.matrix[:, self.moving]).argmax(axis=0)
+        slopes = [(gradient, geometry.factor(f"column {k}", np.asarray, cells)) for k in columns]
+        return _Parts([(value,), *slopes], 0, axes)
 
-    def values(self, batch: Batch) -> tuple[Array, list[Array | float]]:
-        """The rows, and for each part the mean square of its polynomial."""
+    def values(self, batch: Batch) -> tuple[Array, Array]:
+        """The rows, and the mean squares (products, rows, n) of the polynomials in `parts`."""
         found = np.zeros((1 + batch.dim, *batch.shape))
+        norms = np.eye(1 + batch.dim)[[0, *(1 + self.moving)], :, None]
         if self.g.constant is not None:
             found[0] = self.g.constant
-            return found, []
+            return found, norms
         x, jacobian = self.datum.points(batch)
         found[0] = self.table.on_rim(self.g, x, self.hosts.cell)
-        reading = self.table.reading(self.hosts.cell, self.hosts.inside)
-        for partial, tangents in zip(self.partials, jacobian[:, self.moving]):
-            if partial.constant != 0 and tangents.any():
-                found[1 + self.moving] += np.where(tangents != 0, partial(x, reading) * tangents, 0)
-        return found, [1.0] * (1 + batch.dim)
+        if len(self.moving):
+            reading = self.table.reading(self.hosts.cell, self.hosts.inside)
+            for partial, tangents in zip(self.partials, jacobian[:, self.moving]):
+                if partial.constant != 0 and tangents.any():
+                    found[1 + self.moving] += scaled(partial(x, reading), tangents)
+        return found, norms
 
 
 class _Quotient:
-    """A rational spline P / W, with the slopes dP / W + P d(1 / W)."""
+    """A signed sum P / W of rational splines, with the slopes dP / W + P d(1 / W)."""
 
-    def __init__(self, datum: Datum, batch: Batch, sign: int, spline: Spline) -> None:
-        self.sign, self.spline, self.dim = sign, spline, batch.dim
+    def __init__(self, datum: Datum, batch: Batch, splines: Sequence[tuple[int, Spline]]) -> None:
+        self.splines, self.boxes = splines, batch.boxes
         self.table, self.hosts = datum.data.map(batch.boxes)
-        self.is_vertex = not any(batch.boxes.extended)
 
-    def parts(self) -> list[_Part]:
-        over, slope = (
-            self.table.factor(n, np.asarray, self.hosts) for n in ("1 / W", "grad 1 / W")
-        )
-        rows = [(row, over) for row in range(1 + self.dim)] + [
-            (1 + k, slope) for k in range(self.dim)
+    def parts(self) -> _Parts | None:
+        if not any(self.boxes.extended):
+            return None
+        products = [
+            (self.table.factor(n, np.asarray, self.hosts),) for n in ("1 / W", "grad 1 / W")
         ]
-        degree, axes = self.spline.space.degree, np.arange(self.dim)
-        return [] if self.is_vertex else [_Part(row, (f,), degree, axes) for row, f in rows]
+        degree = max(spline.space.degree for _, spline in self.splines)
+        return _Parts(products, degree, np.arange(len(self.boxes.lower)))
 
-    def values(self, batch: Batch) -> tuple[Array, list[Array | float]]:
-        numerator, weight = self.sign * _numerator(batch, self.spline), batch.weight
+    def values(self, batch: Batch) -> tuple[Array, Array]:
+        numerator, weight = _numerator(batch, self.splines), batch.weight
         assert weight is not None
-        found, norms = numerator / weight[0], _mean_square(numerator, batch)
+        found, norms = numerator / weight[0], np.zeros((2, len(numerator), len(self.boxes)))
         found[1:] -= found[0] * weight[1:] / weight[0]
-        return found, [*norms, *(norms[0] * self.table.lengths[:, self.hosts.cell])]
+        norms[0] = _mean_square(numerator, batch)
+        norms[1, 1:] = norms[0, 0] * self.table.lengths[:, self.hosts.cell]
+        return found, norms
 
 
-def _numerator(batch: Batch, spline: Spline) -> Array:
-    [(block, start)] = spline.space.components(batch.patch)
+def _numerator(batch: Batch, splines: Sequence[tuple[int, Spline]]) -> Array:
+    total = np.zeros((1 + batch.dim, *batch.shape))
     wanted = derivatives(batch.dim, 0) + derivatives(batch.dim, 1)
-    return batch.evaluate(block, spline.local[start:], wanted)
-
-
-def _distances(part: _Part, counts: Array) -> Array:
-    """(2, parameters, n): delta for interpolation at `counts` (d,) points, and at two more."""
-    varying = [factor for factor in part.factors if factor.hosts]
-    if not varying:
-        return np.zeros((2, len(part.axes), 1))
-    deltas, column = distances([varying], (counts[part.axes] - 1 - part.degree)[None])
-    constants = [factor for factor in part.factors if not factor.hosts]
-    return deltas[:, 0][..., column] * combined_size(constants)[0]
-
-
-def _samples_needed(part: _Part, least: Array, precision: float) -> Array:
-    now, then = _distances(part, least)
-    size = np.max(combined_size(part.factors)[0])
-    steps = 2 * np.log(now / (precision * size)) / np.log(now / then)
-    needed = least.astype(float)
-    np.maximum.at(needed, part.axes, least[part.axes] + np.nan_to_num(steps, posinf=0).max(axis=1))
-    return np.maximum(SAMPLES[np.searchsorted(SAMPLES[:-1], needed)], least)
+    for sign, spline in splines:
+        [(block, start)] = spline.space.components(batch.patch)
+        total += sign * batch.evaluate(block, spline.local[start:], wanted)
+    return total
 
 
 def _mean_square(values: Array, batch: Batch) -> Array:

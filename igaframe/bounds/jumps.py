@@ -20,7 +20,7 @@ from igaframe.errors import place
 from igaframe.formulas import Function
 from igaframe.formulas.cover import EPS, RADII
 from igaframe.formulas.enclosure import DISCONTINUOUS
-from igaframe.formulas.graph import ordered
+from igaframe.formulas.graph import Node, ordered
 from igaframe.geometry import Side
 
 ALONG_EDGE = (1 - np.cos(np.pi * (np.arange(80) + 0.5) / 80)) / 2
@@ -75,8 +75,15 @@ class Rim(NamedTuple):
 
 
 def may_jump(g: Function) -> bool:
-    """Without such an operation, a formula that is continuous in each cell is so in all."""
-    return g.graph is None or any(node.op in DISCONTINUOUS for node in ordered([g.graph]))
+    """Without a switch or a pole, a formula that is continuous in each cell is so in all."""
+    return g.graph is None or any(n.op in DISCONTINUOUS or _has_pole(n) for n in ordered([g.graph]))
+
+
+def _has_pole(node: Node) -> bool:
+    """A bounded function of a pole can jump, as tanh(1 / x) does."""
+    if node.op == "pow":
+        return bool(node.axes) and not (node.args[1].value or 0) > 0
+    return node.op in ("div", "log", "atanh") and bool(node.args[-1].axes)
 
 
 def largest_jump(data: DataMesh, rims: Iterable[tuple[Rim, Rim]]) -> Jump:

@@ -87,7 +87,12 @@ def _singular_at_one(op: str, order: float, a: Range) -> Range:
     near = a.low[WHOLE] - 1 if op == "acosh" else 1 - a.largest[WHOLE]
     far, r = 1 + a.smallest[WHOLE], a.radius
     radius = np.where(r < near, r * ((near - r) * (far - r)) ** -order, np.inf)
-    return _monotone(op, a, radius, (near * far) ** -order)
+    found = _monotone(op, a, radius, (near * far) ** -order)
+    if op == "atanh":
+        return found
+    # At +-1 they behave like a root: a step d moves them by at most pi sqrt(d / 2).
+    noise = np.pi * np.sqrt(a.noise / 2) + (16 + ULPS) * EPS * found.largest[WHOLE]
+    return replace(found, noise=np.fmin(found.noise, noise))
 
 
 def _tanh(a: Range) -> Range:

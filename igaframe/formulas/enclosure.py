@@ -2,12 +2,14 @@
 
 `intervals` explains the ranges. A switch is decided on a piece if its probes agree. On a face, an
 expression with opposite signs to either side vanishes within rounding of every point of that
-face, and is read as zero. The decisions form a `Reading`. An evaluation that is given it takes the
-same branches, wherever rounding puts its points.
+face, and is read as zero, unless the offset is a tolerance written into a comparison, as in
+y > 1 - 1e-15. The decisions form a `Reading`. An evaluation that is given it takes the same
+branches, wherever rounding puts its points.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ from igaframe.arrays import Array
 from igaframe.formulas import elementary, intervals, polynomials
 from igaframe.formulas.cover import EPS, Cover
 from igaframe.formulas.evaluation import Reading, constant_values
-from igaframe.formulas.graph import AXES, Node, ordered
+from igaframe.formulas.graph import AXES, ZERO, Node, fold, ordered
 from igaframe.formulas.intervals import (
     BESIDE,
     PROBES,
@@ -31,6 +33,7 @@ from igaframe.formulas.intervals import (
 
 COMPARISONS = ("less", "equal", "min", "max")
 DISCONTINUOUS = ("less", "equal", "floor", "if", "atan2")
+ROUND_DENOMINATOR = 10**6  # a number this simple is what a tolerance is added to
 
 
 class Enclosure(NamedTuple):
@@ -106,6 +109,7 @@ class _Plan(NamedTuple):
     polynomials: dict[Node, int]
     last_user: dict[Node, Node]
     delicate: bool
+    tolerances: dict[Node, float]
 
 
 @lru_cache(maxsize=256)
@@ -118,7 +122,27 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
     outermost.update(levels, *map(_delicate_arguments, nodes))
     wanted = {n: degrees[n] for n in below if n in outermost and n in degrees and len(n.axes) > 1}
     last_user = {a: node for node in nodes for a in node.args if a not in roots}
-    return _Plan(nodes, constant_values(ordered([*roots, *levels])), wanted, last_user, bool(below))
+    constants = constant_values(ordered([*roots, *levels]))
+    return _Plan(nodes, constants, wanted, last_user, bool(below), _tolerances(nodes))
+
+
+def _tolerances(nodes: Sequence[Node]) -> dict[Node, float]:
+    """What a strict comparison tests, where its constant term just misses a round number."""
+    found = {}
+    for node in (n for n in nodes if n.op == "less" and n.axes):
+        constant = fold(level_of(node), _constant_term)
+        offset = float(constant - constant.limit_denominator(ROUND_DENOMINATOR))
+        if offset > EPS * abs(constant):
+            found[level_of(node)] = offset
+            if node.args[1] is ZERO:
+                found[node.args[0]] = -offset
+    return found
+
+
+def _constant_term(node: Node, terms: list[Fraction]) -> Fraction:
+    if node.op == "mul" and node.args[0].value == -1:
+        return -terms[1]
+    return terms[0] + terms[1] if node.op == "add" else node.value or Fraction()
 
 
 def level_of(comparison: Node) -> Node:
@@ -194,8 +218,13 @@ class _Encloser:
         crosses &= a.continuous & (a.smallest[WHOLE] == 0)
         if not crosses.any():
             return a
-        self._hold(node, crosses, 0.0, 0.0)
-        return select(crosses, _beside(self._constant(0.0, 0.0), a), a)
+        value: Array | float = 0.0
+        if tolerance := self.plan.tolerances.get(node):
+            # Unless the face is off the round number too, which shows that this is rounding.
+            on_face = (a.low[PROBES][0] + a.high[PROBES][0]) / 2
+            value = np.where(on_face / tolerance > 0.5, tolerance, 0.0)
+        self._hold(node, crosses, value, value)
+        return select(crosses, _beside(self._constant(value, value), a), a)
 
     def _constant(self, low: Array | float, high: Array | float) -> Range:
         return intervals.constant(low, high, self.rows)
@@ -339,7 +368,11 @@ class _Encloser:
         self._hold(node.args[0], left & above, 0.0, np.inf)
         self._hold(node.args[0], left & below, -np.inf, -TINY)
         cut = ~(above | below | x.at_least(0)) & ~(y.undefined | x.undefined)
+        up, down = x.zero & y.at_least(0, strictly=True), x.zero & below
         y, x = intervals.signed(y), intervals.signed(x)
+        if (up | down).any():  # on the y axis the angle holds right up to the origin
+            least, most = np.where(up, TINY, -np.inf), np.where(down, -TINY, np.inf)
+            y = replace(y, low=y.low.clip(least, most), high=y.high.clip(least, most))
         corners = [np.arctan2(p, q) for p in (y.low, y.high) for q in (x.low, x.high)]
         low = np.where(cut, -np.pi, reduce(np.minimum, corners))
         high = np.where(cut, np.pi, reduce(np.maximum, corners))

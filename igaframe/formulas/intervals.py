@@ -198,4 +198,9 @@ def power(a: Range, p: float) -> Range:
     if not whole:  # the exponent is itself rounded
         ulps = 4 + 4 * np.nan_to_num(np.abs(np.log([low, high])), posinf=0).max(axis=(0, 1))
     slope = abs(p) * (far if p >= 1 else near) ** (p - 1)
-    return settle(low, high, np.where(r > 0, radius, 0.0), [(a, slope)], ulps)
+    found = settle(low, high, np.where(r > 0, radius, 0.0), [(a, slope)], ulps)
+    if not 0 < p < 1:
+        return found
+    # |s^p - t^p| <= |s - t|^p. By its slope alone, all of a root near zero would pass for rounding.
+    noise = a.noise**p + (16 + ulps) * EPS * found.largest[WHOLE]
+    return replace(found, noise=np.fmin(found.noise, noise))

@@ -3,10 +3,15 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 import sympy
 
 from igaframe.errors import InputError
 from igaframe.formulas import Function
+from igaframe.formulas.cover import RADII, Cover
+from igaframe.formulas.enclosure import enclose
+from igaframe.formulas.evaluation import OPERATIONS
+from igaframe.formulas.graph import AXES, fold, ordered
 
 UNARY = [
     "exp",
@@ -101,29 +106,78 @@ def test_samples_lie_in_the_enclosure():
     assert bounded > 15_000
 
 
-def test_gauss_rules_reveal_whatever_is_not_rough():
-    """The error of the 8-point rule is within rough plus its distance from the lower rules."""
+COMPLEX = {
+    **{op: getattr(np, op) for op in ("add", "exp", "sin", "cos", "sinh", "cosh", "tanh", "log")},
+    **{f"a{op}": getattr(np, f"arc{op}") for op in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "erf": scipy.special.erf,
+    "erfc": scipy.special.erfc,
+}
+
+
+def continued(graph, real, moved):
+    """A formula at `real` points, and its continuation to `moved` ones along the same branches."""
+
+    def rule(node, args):
+        if node.op in AXES:
+            return real[AXES.index(node.op)], moved[AXES.index(node.op)]
+        if not args:
+            value = np.float64(np.pi if node.value is None else node.value)
+            return value, value + 0j
+        t, z = zip(*args)
+        value = OPERATIONS[node.op](*t)
+        if node.op in COMPLEX:
+            return value, COMPLEX[node.op](*z)
+        if node.op == "abs":
+            return value, np.where(t[0] < 0, -z[0], z[0])
+        if node.op in ("min", "max"):
+            return value, np.where(value == t[0], *z)
+        if node.op == "if":
+            return value, np.where(t[0] != 0, *z[1:])
+        if node.op == "atan2":
+            up, down = (np.log((z[1] + i * z[0]) / (t[1] + i * t[0])) for i in (1j, -1j))
+            return value, value + (up - down) / 2j
+        return value, value + 0j
+
+    with np.errstate(all="ignore"):
+        return fold(graph, rule)
+
+
+def test_the_radius_bounds_the_change_for_complex_arguments():
     rng = np.random.default_rng(3)
-
-    def mean(f, lower, upper, points, parts=1):
-        t, w = np.polynomial.legendre.leggauss(points)
-        t = ((np.arange(parts)[:, None] + (t + 1) / 2) / parts).ravel()
-        values = f(lower[:, None] + t[:, None] * (upper - lower)[:, None])
-        return np.tile(w / 2 / parts, parts) @ values
-
-    tame = 0
-    for f in random_functions(rng, 300):
+    checked = nearly_reached = 0
+    for f in random_functions(rng, 500):
         lower, upper = random_boxes(rng, 40)
-        upper[1] = lower[1]
-        low, high, rough = f.enclose(lower, upper)
-        keep = np.maximum(-low, high) < 1e100
-        lower, upper, size = lower[:, keep], upper[:, keep], np.maximum(-low, high)[keep]
-        five, six, eight = (mean(f, lower, upper, n) for n in (5, 6, 8))
-        error = np.abs(eight - mean(f, lower, upper, 8, parts=32))
-        allowed = 2 * rough[keep] + np.abs(eight - five) + np.abs(eight - six)
-        assert (error <= allowed + 1e-9 * size + 1e-13).all(), f.text
-        tame += (rough == 0).sum()
-    assert tame > 5000
+        nodes = ordered([f.graph])
+        parts = enclose(nodes, Cover.of_boxes(lower, upper, 0.0, radii=5))[0]
+        found, analytic = parts[-1], parts[-1].rough == 0
+        # A part that is rough, or constant but for rounding, was replaced by its middle.
+        for node, part in zip(nodes, parts):
+            if node.axes:
+                analytic &= (part.radius[0, 0] > 0) | (part.low == part.high)
+        t = np.clip(rng.uniform(-0.2, 1.2, (2, 60, 40)), 1e-6, 1 - 1e-6)
+        width = (upper - lower)[:, None]
+        x, step = lower[:, None] + t * width, np.exp(2j * np.pi * rng.random(t.shape)) * width
+        for widths, radius in zip(RADII, found.radius[:, 0]):
+            value, moved = continued(f.graph, x, x + widths * step)
+            with np.errstate(all="ignore"):
+                change = np.broadcast_to(np.abs(moved - value), t.shape[1:])
+            claimed = analytic & (radius > 0) & (radius < 1e100) & np.isfinite(change)
+            rounding = 1e-13 * (found.largest + radius) + 8 * found.noise + 1e-15
+            assert not (claimed & (change > radius + rounding)).any(), f.text
+            checked += claimed.any(axis=0).sum()
+            nearly_reached += (claimed & (change > 0.9 * radius)).any(axis=0).sum()
+    assert checked > 20_000 and nearly_reached > checked / 4
+
+
+@pytest.mark.parametrize("text", ["sqrt(1 - x)", "(1 - x)^0.25", "acos(x)", "acosh(2 - x)"])
+def test_a_root_at_its_zero_does_not_pass_for_rounding(text):
+    f = Function(text)
+    found = f.split(Cover.of_boxes(np.zeros((2, 1)), np.ones((2, 1)), 1.0))
+    by_one_ulp = np.ptp(f(np.array([[1, np.nextafter(1, 0)], [0, 0]])))
+    assert by_one_ulp <= found.noise[0] < 1e-3 * found.rough[0]
 
 
 @pytest.mark.parametrize(
@@ -221,6 +275,8 @@ def test_a_gaussian_source_is_resolved_by_few_boxes():
         ("max(x, 0) > 0", (-1, 1), (0, 1), 0, 1, 0.5),
         ("floor(4x)", (0.25, 0.5), (0, 1), 1, 1, 0),
         ("atan2(y, x)", (-2, -1), (0, 0), math.pi, math.pi, 0),
+        ("atan2(y, x)", (0, 0), (0, 1), math.pi / 2, math.pi / 2, 0),
+        ("atan2(y, x)", (0, 0), (-1, 0), -math.pi / 2, -math.pi / 2, 0),
         ("atan2(y, x)", (-2, -1), (-1, 0), -math.pi, -0.75 * math.pi, 0),
         ("atan2(y, x)", (-2, -1), (-1, 1), -math.pi, math.pi, math.pi),
         ("atan2(y, x)", (-1, 0), (-1, 0), -math.pi, -math.pi / 2, math.pi / 4),

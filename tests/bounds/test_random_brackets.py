@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from drawn_cases import ESTIMATORS, certify_drawn
+from hard_cases import certify_seed
 from true_errors import Manufactured
 
 import igaframe as iga
@@ -22,6 +23,18 @@ SEEDS = range(33)
 def test_the_bounds_hold(seed):
     outcome = certify_drawn(seed)
     assert outcome.holds and outcome.result.guaranteed, str(outcome)
+
+
+@pytest.mark.parametrize("seed", [12, 35, 37, 80, 177])
+def test_the_bounds_hold_in_the_hard_families(seed):
+    verdict = certify_seed(seed)
+    assert verdict.status == "holds", str(verdict)
+
+
+@pytest.mark.parametrize("seed", [59, 82])
+def test_drawn_jumps_get_no_guarantee(seed):
+    verdict = certify_seed(seed)
+    assert verdict.status == "not guaranteed", str(verdict)
 
 
 def test_the_true_error_of_zero_is_the_norm_of_the_solution():

@@ -50,16 +50,16 @@ def main() -> None:
 @click.option("--out", metavar="DIR", help="Write reports, ParaView files and pictures there.")
 @_json
 @_set
-@click.option("--tol", type=float, help="Stop once the upper bound is at most this.")
+@click.option("--tol", type=float, help="Stop once the energy error is at most this.")
 @click.option("--rtol", type=float, help="The same, as a share of the energy norm.")
 @click.option("--max-steps", type=int, help="Solve at most this often.")
 @click.option("--max-dofs", type=int, help="Use at most this many unknowns.")
 @click.option("--resume", is_flag=True, help="Go on from the steps that are in DIR.")
 @click.option("--overwrite", is_flag=True, help="Replace the results that are in DIR.")
 def solve(problem: str, json: bool, settings: tuple[str, ...], **given: Any) -> None:
-    """Solve a problem file, and bound the error.
+    """Solve a problem file, and bound its quantities and the error.
 
-    The exit status is 0 if done as asked, 2 for bad input, and 3 if the run finished but the
+    The exit status is 0 if done as asked, 2 for bad input, and 3 if the run finished but a
     tolerance is not certified.
     """
     with guarded() as guard:
@@ -154,6 +154,8 @@ def _prepared(
     except SettingError as error:
         keys = _CRITERIA if error.table == "stop" else [error.table.partition(".")[0]]
         table = f"In [{error.table}]: " if stated.keys() & keys else ""
+        if error.table == "quantity" and "quantities" in stated:
+            table = "In [[quantity]]: "
         raise InputError(f"{file}: {table}{error}") from None
 
 

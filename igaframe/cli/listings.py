@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from igaframe.errors import place
-from igaframe.output.wording import number, remarks, verdict
+from igaframe.output.answers import answers
+from igaframe.output.wording import energy_verdict, number, remarks
 from igaframe.records.results import Record
 from igaframe.registry import Catalogue
 
 
 def result_lines(result: Record) -> Iterator[str]:
     yield ""
-    yield verdict(result)
+    if result.goals:
+        yield from [*answers(result.goals, result.steps[-1]), ""]
+    yield energy_verdict(result)
     yield f"The solution has {result.dofs:,} unknowns and energy norm {number(result.energy_norm)}."
     yield result.reason
     yield from _lists(remarks(result))

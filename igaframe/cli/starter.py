@@ -30,12 +30,18 @@ on = "rest"
 type = "dirichlet"
 value = "0"
 
+[[quantity]]               # one table per number that you want to know, with proved bounds
+name = "mean temperature"
+type = "mean"              # integral, mean, flux (on), value (at), or energy
+unit = "K"                 # a label; nothing is converted
+rtol = 1e-3                # the half-width of its interval as a share of it; or tol
+
 [basis]                    # `igaframe plugins` lists every name and option
 name = "thb"
 degree = 2
 
-[stop]
-rtol = 1e-2                # stop once the error is proved to be below 1% of the energy norm
+[stop]                     # without a tolerance here, the quantities alone decide
+rtol = 1e-2                # go on until the error is proved to be below 1% of the energy norm
 # tol = 1e-4               # or below this number
 # max_steps = 20
 # max_dofs = 100_000

@@ -13,7 +13,7 @@ from igaframe import registry
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.content import UNDECODED, Content
 from igaframe.files.format import ProblemFile
-from igaframe.files.schema import DomainTable, validated
+from igaframe.files.schema import DomainTable, QuantityTable, validated
 from igaframe.geometry import Domain, Patch, shapes
 from igaframe.problem import Problem
 from igaframe.problem.parameters import Parameters
@@ -175,6 +175,11 @@ def _options(tables: dict[str, Any], parameters: Parameters) -> dict[str, Any]:
         with _within(f"[estimators.{name}]"):
             estimator = _with_numbers("estimator", {"name": name, **table}, parameters)
         options.setdefault("estimators", []).append(estimator)
+    for number, table in enumerate(tables.get("quantity", ()), start=1):
+        own = {key: table[key] for key in table if key not in QuantityTable.model_fields}
+        with _within(f"[[quantity]] number {number}"):
+            own = _with_numbers("quantity", own | {"name": table.get("type")}, parameters)
+        options.setdefault("quantities", []).append(table | own | {"name": table["name"]})
     return options | tables.get("stop", {})
 
 

@@ -100,6 +100,16 @@ class StopTable(Table):
     max_dofs: Criterion = None
 
 
+class QuantityTable(Table):
+    model_config = ConfigDict(extra="allow")  # the options of the type
+
+    name: str
+    type: str | None = None
+    unit: str | None = None
+    tol: Criterion = None
+    rtol: Criterion = None
+
+
 class Document(Table):
     """The tables that do not depend on the equation."""
 
@@ -107,6 +117,7 @@ class Document(Table):
     parameters: Options | None = None
     domain: DomainTable
     constants: ConstantsTable | None = None
+    quantity: list[QuantityTable] | None = None
     basis: Options | None = None
     estimators: dict[str, Options] | None = None
     marker: Options | None = None

@@ -1,6 +1,6 @@
 """One solution with its bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from igaframe.arrays import Array
@@ -42,8 +42,18 @@ class Step:
 
     @property
     def guaranteed(self) -> bool:
-        """Whether every hypothesis of the bounds was checked. If not, `caveats` says why."""
-        return not self.caveats
+        """Whether every hypothesis of all bounds was checked. If not, `all_caveats` says why."""
+        return not self.all_caveats
+
+    @property
+    def all_caveats(self) -> tuple[str, ...]:
+        """The `caveats`, which are those of the energy error, and those of the quantities."""
+        return _merged(self.caveats, {name: q.caveats for name, q in self.quantities.items()})
+
+    @property
+    def all_assumptions(self) -> tuple[str, ...]:
+        by_name = {name: interval.assumptions for name, interval in self.quantities.items()}
+        return _merged(self.assumptions, by_name)
 
     @property
     def basis(self) -> Basis:
@@ -61,3 +71,13 @@ class Step:
     @property
     def levels(self) -> int:
         return self.basis.mesh.levels
+
+
+def _merged(general: Sequence[str], by_name: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """Each text once. One that is not general says which quantities it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name, texts in by_name.items():
+        for text in texts:
+            if text not in general:
+                concerned.setdefault(text, []).append(repr(name))
+    return (*general, *(f"For {', '.join(names)}: {text}" for text, names in concerned.items()))

@@ -18,7 +18,7 @@ from igaframe.storage import save
 from igaframe.storage.archive import as_path
 
 EXTENSIONS = (".json", ".csv", ".html", ".pvd", ".igaframe", ".vtu", *SAMPLED_FORMATS)
-PICTURES = ("convergence", "solution", "mesh")
+PICTURES = ("quantities", "convergence", "solution", "mesh")
 MOST_DRAWN_CELLS = 200_000
 
 
@@ -61,6 +61,8 @@ def draw(result: Record) -> tuple[dict[str, bytes], list[str]]:
     """The PNG pictures that can be made, by name, and a note on the others."""
     drawn, missing = {}, dict[str, list[str]]()
     wanted: dict[str, dict[str, Any]] = {kind: {"kind": kind} for kind in PICTURES}
+    if not result.goals:
+        wanted.pop("quantities", None)
     if "solution" in wanted:
         wanted |= pictures.telling_extras(result)
     for name, options in wanted.items():
@@ -72,7 +74,7 @@ def draw(result: Record) -> tuple[dict[str, bytes], list[str]]:
 
 
 def _png(result: Record, kind: str, **options: Any) -> bytes:
-    if kind != "convergence" and result.steps[-1].cells > MOST_DRAWN_CELLS:
+    if kind not in ("convergence", "quantities") and result.steps[-1].cells > MOST_DRAWN_CELLS:
         raise InputError(
             f"More than {MOST_DRAWN_CELLS:,} cells are drawn only on request, by Result.plot."
         )

@@ -20,7 +20,7 @@ from igaframe.storage.results import NAME, load, save
 MOST_HISTORY_POINTS = 10_000_000  # in the ParaView files of all steps together
 _DERIVED = re.compile(
     r"report\.(json|html)|history\.(csv|pvd)|history-\d{3,}\.vtu|solution\.vtu"
-    r"|(convergence|solution|mesh)\.png"
+    r"|(quantities|convergence|solution|mesh)\.png"
 )
 
 

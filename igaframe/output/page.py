@@ -8,8 +8,9 @@ from html import escape
 from typing import Any
 
 from igaframe.output import statement
+from igaframe.output.answers import answer, answered, finding
 from igaframe.output.report import report
-from igaframe.output.wording import interval, number, remarks, row, verdict
+from igaframe.output.wording import energy_verdict, interval, number, remarks, row
 from igaframe.records.results import Record
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -20,6 +21,8 @@ h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem }
 .verdict { padding: .2rem 1rem; border-left: .4rem solid #b26a00; background: #fff6e5 }
 .verdict.certified { border-color: #1a7f4b; background: #eaf7ef }
 .verdict strong { font-size: 1.15rem }
+.verdict li { list-style: none } .verdict ul { padding: 0 }
+.verdict .doubted { color: #8a4b00 }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; border-bottom: 1px solid #d8dde4; text-align: left;
@@ -51,6 +54,7 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
         _tag("h1", title),
         f'<div class="verdict{certified}">{_verdict(result)}</div>',
         _remarks(result, "h2"),
+        _asked(data["quantities"]),
         f"<h2>The last step</h2>{_pairs(_figures(result))}{_tag('p', _MEANING)}",
         f'<h2>Pictures</h2><div class="pictures">{images}</div>',
         *(_tag("p", note) for note in notes),
@@ -87,7 +91,30 @@ def _image(name: str, png: bytes) -> str:
 
 
 def _verdict(result: Record) -> str:
-    return f"<p>{_tag('strong', verdict(result))}</p>{_tag('p', result.reason)}"
+    energy, reason = energy_verdict(result), _tag("p", result.reason)
+    if not result.goals:
+        return f"<p>{_tag('strong', energy)}</p>{reason}"
+    items = "".join(
+        ("<li>" if found.guaranteed and found.met else '<li class="doubted">')
+        + f"{_tag('strong', answer(goal, found))}</li>"
+        for goal, found in answered(result.goals, result.steps[-1])
+    )
+    return f"<ul>{items}</ul>{reason}{_tag('p', energy)}"
+
+
+def _asked(quantities: Mapping[str, Any]) -> str:
+    """What each name stands for."""
+    rows = [
+        {
+            "name": name,
+            "type": entry["type"],
+            "options": _text(entry["options"] or {}),
+            "tolerance": _text({key: entry[key] for key in ("tol", "rtol")}),
+            "from": f"{entry['plugin']} {entry['version'] or ''}".strip(),
+        }
+        for name, entry in quantities.items()
+    ]
+    return f"<h2>Quantities</h2>{_table(rows)}" if rows else ""
 
 
 def _remarks(result: Record, heading: str) -> str:
@@ -99,11 +126,12 @@ def _remarks(result: Record, heading: str) -> str:
 
 def _figures(result: Record) -> list[tuple[str, str]]:
     lower, upper = interval(result.steps[-1])
+    of = " of the energy error" if result.goals else ""
     known = [] if result.error is None else [("True error", number(result.error))]
     return [
-        ("Lower bound", lower),
+        (f"Lower bound{of}", lower),
         *known,
-        ("Upper bound", upper),
+        (f"Upper bound{of}", upper),
         ("Energy norm of the solution", number(result.energy_norm)),
         ("Unknowns", f"{result.dofs:,}"),
     ]
@@ -133,7 +161,17 @@ def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
 
 
 def _steps(result: Record) -> str:
-    return _table([row(index, step) for index, step in enumerate(result.steps)], "steps")
+    energy = _table([row(index, step) for index, step in enumerate(result.steps)], "steps")
+    if not result.goals:
+        return energy
+    rows = [
+        {"quantity": goal.name, "step": str(index), "unknowns": f"{step.dofs:,}"}
+        | {"interval": finding(step.quantities[goal.name], goal.unit)}
+        for goal in result.goals
+        for index, step in enumerate(result.steps)
+        if goal.name in step.quantities
+    ]
+    return f"{_table(rows)}<p>The energy error:</p>{energy}"
 
 
 def _table(rows: Sequence[Mapping[str, str]], style: str = "data") -> str:

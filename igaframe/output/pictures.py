@@ -8,6 +8,7 @@ from igaframe.errors import InputError, unknown_name, whole_number
 from igaframe.files.atomic import replacing
 from igaframe.geometry import Domain
 from igaframe.output.rendering import CannotRender
+from igaframe.records import statements
 from igaframe.records.results import Record
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ OPTIONS = {
     "flux": ("step", "zoom", "points", "cut", "view", "title"),
     "mesh": ("step", "zoom", "points", "color", "space", "cut", "view", "title"),
     "convergence": ("title",),
+    "quantities": ("title",),
 }
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -27,12 +29,13 @@ Target = str | os.PathLike[str] | None
 
 
 def picture(result: Record, kind: str, path: Target = None, **options: Any) -> "Figure":
-    """Draw the "solution", "flux", "mesh" or "convergence", and save it if `path` is given.
+    """Draw the "solution", "flux", "mesh", "convergence" or "quantities"; save it if given `path`.
 
     `step` is an index into the result's steps. `zoom` is "auto" or two corners of a box, and
-    `points` are pairs of a label and a point. A mesh has `color` "level" or an estimator's name,
-    and `space` "physical" or "parameter". A solid is seen from the direction `view` and opened at
-    the point `cut`; it raises `CannotRender` on a machine without OpenGL. `title` is plain text.
+    `points` are pairs of a label and a point; a solution shows those of the quantities by default.
+    A mesh has `color` "level" or an estimator's name, and `space` "physical" or "parameter". A
+    solid is seen from the direction `view` and opened at the point `cut`; it raises `CannotRender`
+    on a machine without OpenGL. `title` is plain text.
     """
     if not isinstance(kind, str) or kind not in OPTIONS:
         raise InputError(unknown_name("kind of picture", kind, OPTIONS))
@@ -44,14 +47,18 @@ def picture(result: Record, kind: str, path: Target = None, **options: Any) -> "
     _check_suffix(path)
     if not result.steps:
         raise InputError("The result has no step to draw yet.")
-    from igaframe.output.drawing import convergence, marks, mesh, solution, zoom
+    from igaframe.output.drawing import convergence, marks, mesh, quantities, solution, zoom
 
     title, count = options.pop("title", None), len(result.steps)
     step = result.steps[whole_number("step", options.pop("step", -1), -count, count - 1)]
     if kind == "convergence":
         figure = convergence.draw(result)
+    elif kind == "quantities":
+        figure = quantities.draw(result)
     else:
         problem = result.problem
+        if kind == "solution" and options.get("points") is None:
+            options["points"] = statements.points(result)
         box = zoom.checked(problem, step, options.pop("zoom", None))
         points = marks.checked(problem.domain, options.pop("points", None), box)
         if kind == "mesh":

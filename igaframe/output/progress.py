@@ -10,7 +10,8 @@ from numba.core import event
 
 from igaframe.errors import InputError
 from igaframe.interfaces.step import Step
-from igaframe.output.wording import printable, row
+from igaframe.output.wording import printable, quantity_row, row
+from igaframe.records.goals import Goal
 
 COMPILING = "Compiling a kernel, which later runs reuse."
 COMPILING_MANY = "Compiling more kernels. This takes a while."
@@ -19,7 +20,8 @@ COMPILING_AGAIN = (
     "name one in NUMBA_CACHE_DIR."
 )
 _MANY = 4  # kernels
-_WIDTHS = {"step": 4, "levels": 6, "guaranteed": 10, "seconds": 7}
+_WIDTHS = {"step": 4, "levels": 6, "guaranteed": 10, "seconds": 7, "met": 5, "energy error": 12}
+_WIDTHS |= {"quantity": 0, "hardest quantity": 0}
 
 
 class Progress:
@@ -47,10 +49,10 @@ class Progress:
         with spinner, event.install_listener("numba:compile", self._compilation):
             yield
 
-    def show(self, steps: Sequence[Step]) -> None:
+    def show(self, steps: Sequence[Step], goals: Sequence[Goal] = ()) -> None:
         """Add the rows that are not yet there."""
         for index in range(self._shown, len(steps)) if self._stream else ():
-            cells = row(index, steps[index])
+            cells = quantity_row(index, steps[index], goals) if goals else row(index, steps[index])
             if index == 0:
                 if self._title:
                     self._print(printable(self._title) + "\n", "bold")
@@ -67,7 +69,7 @@ class Progress:
 
     def _line(self, headings: Iterable[str], cells: Iterable[str], style: str) -> None:
         line = "  ".join(cell.rjust(_WIDTHS.get(key, 9)) for key, cell in zip(headings, cells))
-        self._print(line, style)
+        self._print(printable(line), style)
 
     def _print(self, line: str, style: str) -> None:
         if self._console:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 from igaframe.interfaces.step import Step
+from igaframe.output.answers import answered, answers, hardest
+from igaframe.records.goals import Goal
 from igaframe.records.results import Record
 
 
@@ -21,9 +23,16 @@ def interval(step: Step) -> tuple[str, str]:
 
 
 def verdict(result: Record) -> str:
-    """One sentence on the last step."""
+    """One sentence on the last step: on its quantities, or else on its energy error."""
+    found = answers(result.goals, result.steps[-1])
+    return "; ".join(found) + "." if found else energy_verdict(result)
+
+
+def energy_verdict(result: Record) -> str:
     lower, upper = interval(result.steps[-1])
-    if result.guaranteed:
+    if not result.steps[-1].caveats:
+        if result.goals and not result.lower:
+            return f"The energy error is guaranteed to be at most {upper}."
         return f"The energy error is guaranteed to lie between {lower} and {upper}."
     if math.isinf(result.upper):
         return "Not guaranteed: no upper bound on the energy error can be given."
@@ -56,6 +65,18 @@ def row(index: int, step: Step) -> dict[str, str]:
         "upper": upper,
         "guaranteed": "yes" if step.guaranteed else "no",
         "seconds": f"{sum(step.seconds.values()):.2f}",
+    }
+
+
+def quantity_row(index: int, step: Step, goals: Sequence[Goal]) -> dict[str, str]:
+    """One line of the progress of a run with quantities. The last cell has any length."""
+    cells, pairs = row(index, step), answered(goals, step)
+    return {
+        **{key: cells[key] for key in ("step", "unknowns")},
+        "met": f"{sum(found.met for _, found in pairs)}/{len(pairs)}",
+        "energy error": f"<= {cells['upper']}" if not step.caveats else "no bound",
+        "seconds": cells["seconds"],
+        "quantity" if len(goals) == 1 else "hardest quantity": hardest(goals, step),
     }
 
 

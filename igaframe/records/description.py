@@ -14,7 +14,7 @@ from igaframe.records.stages import Stage
 def versions(result: Record) -> dict[str, str]:
     """The installed versions of igaframe and what it computes with, and those of the plugins."""
     origins = [*(stage.origin for stage in all_stages(result)), *result.steps[-1].origins.values()]
-    origins.append(result.problem.origin)
+    origins += [result.problem.origin, *(goal.stage.origin for goal in result.goals)]
     return {
         **{origin.plugin: origin.version for origin in origins if origin.version},
         **{name: version(name) for name in ("igaframe", "numpy", "scipy", "numba")},

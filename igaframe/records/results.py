@@ -79,8 +79,8 @@ class Record:
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return self.steps[-1].caveats
+        return self.steps[-1].all_caveats
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return self.steps[-1].assumptions
+        return self.steps[-1].all_assumptions

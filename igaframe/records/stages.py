@@ -16,6 +16,7 @@ Spec = str | Mapping[str, Any] | None  # a registered name, or {"name": ..., **o
 
 # What every basis has, and what its stored mesh and degrees stand for.
 _OF_ANY_BASIS = {"domain", "degree", "cells", "knots", "degrees", "mesh", "space", "_start"}
+_KEYWORDS = {"estimator": "estimators", "quantity": "quantities"}  # of `solve`, unless the kind
 
 
 class SettingError(InputError):
@@ -53,8 +54,8 @@ class Stage:
         options = _recovered_options(kind, origin.name, instance)
         if options is None and isinstance(given, str | Mapping):
             stated = {} if isinstance(given, str) else {k: given[k] for k in given if k != "name"}
-            with suppress(TypeError, ValueError):
-                options = json.loads(json.dumps(stated))
+            with suppress(TypeError, ValueError, AttributeError):
+                options = json.loads(json.dumps(stated, default=lambda array: array.tolist()))
         return Stage(kind, origin, options, instance)
 
     def again(self) -> Any:
@@ -62,7 +63,7 @@ class Stage:
         if self.instance is not None:
             return self.instance
         if self.options is None:
-            keyword = "estimators" if self.kind == "estimator" else self.kind
+            keyword = _KEYWORDS.get(self.kind, self.kind)
             raise InputError(
                 f"The {self.kind} {self.origin.name!r} was an object that a file cannot hold. "
                 f"Pass it again from Python, as {keyword}=..."

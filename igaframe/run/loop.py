@@ -30,6 +30,7 @@ from igaframe.quantities.pursuit import Pursuit, advance
 from igaframe.records.goals import choose_goals
 from igaframe.records.results import Record
 from igaframe.records.stages import Spec, choose_estimators
+from igaframe.records.statements import carried_over
 from igaframe.run.preparation import (
     choose_stage,
     choose_stop,
@@ -114,7 +115,7 @@ class Run:
             else:
                 self.basis = resumed_basis(problem, basis, start)
             self._choose_stages(estimators, marker, refiner, solver, start)
-            self.steps: list[Step] = list(start.steps) if start else []
+            self.steps: list[Step] = carried_over(start, self.goals) if start else []
             first = self.steps[0].basis if start else self.basis
             self._pursuits = [Pursuit(goal, self._data, first) for goal in self.goals]
         self.memory: dict[Hashable, Any] = {}
@@ -127,6 +128,8 @@ class Run:
     def __next__(self) -> Step:
         if self._taking_over:
             *earlier, last = self.steps  # it may have been made for other quantities
+            for pursuit in self._pursuits:
+                pursuit.interval = last.quantities.get(pursuit.goal.name, pursuit.interval)
             context = Context(self._data, last.solution, earlier, self.memory)
             last = replace(last, quantities=advance(self._pursuits, context))
             self.steps[-1] = self._conclude(last, len(self.steps))
@@ -180,7 +183,7 @@ class Run:
         """Save before showing, so that a step that was seen is never lost."""
         if self._folder:
             self._folder.keep(self.result)
-        self._progress.show(self.steps)
+        self._progress.show(self.steps, self.goals)
         if self._folder and self.ending:
             with self._progress.working("Writing files"):
                 notes = self._folder.finish(self.result)

@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from igaframe import storage
-from igaframe.errors import InputError
+from igaframe.errors import InputError, unknown_name
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.flux import Flux
+from igaframe.output.answers import answers
 from igaframe.output.export import export
 from igaframe.output.page import summary
 from igaframe.output.pictures import picture
 from igaframe.output.report import report
 from igaframe.output.vtk import to_meshio, to_pyvista
+from igaframe.output.wording import printable
 from igaframe.problem import Problem
 from igaframe.records.integrals import boundary_flux, integral
 from igaframe.records.results import Record
@@ -60,6 +62,15 @@ class Result(Record):
             )
         return self._auxiliary
 
+    def answer(self, name: str | None = None) -> str:
+        """The interval of that quantity in words, rounded outwards; or of all, one a line."""
+        goals = [goal for goal in self.goals if name in (None, goal.name)]
+        if not goals and name is not None:
+            raise InputError(unknown_name("quantity", name, [goal.name for goal in self.goals]))
+        if not goals or not self.steps:
+            raise InputError("This result has no quantities. Solve with quantities=[...].")
+        return "\n".join(map(printable, answers(goals, self.steps[-1])))
+
     def integral(self, integrand: Any = "u", on: Any = None) -> Any:
         """The integral over the domain, or over the boundary named `on`. It carries no bound."""
         return integral(self.problem, self.solution, integrand, on)
@@ -83,7 +94,7 @@ class Result(Record):
     def plot(
         self, kind: str = "solution", path: str | os.PathLike[str] | None = None, **options: Any
     ) -> Any:
-        """A matplotlib figure of the "solution", "flux", "mesh" or "convergence".
+        """A matplotlib figure of the "solution", "flux", "mesh", "convergence" or "quantities".
 
         It is saved if given `path`. Among the options, `zoom` is "auto" or two corners of a box,
         and `points` are pairs of a label and a point to mark.

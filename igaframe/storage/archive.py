@@ -18,7 +18,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.files.atomic import replacing
 
-FORMAT = 1
+FORMAT = 2  # the newest; it adds quantities to format 1
 _INDEX = "result.json"
 _KIND = "igaframe result"
 # How content of the wrong shape shows itself, in zipfile, NumPy and our own reading.
@@ -35,7 +35,7 @@ def as_path(path: object) -> Path:
 
 
 def write_archive(path: Path, index: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-    """Write the whole file or nothing."""
+    """Write the whole file or nothing. `index` may give an older "format" that suffices."""
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(_INDEX, json.dumps({"kind": _KIND, "format": FORMAT, **index}))
         for name, array in arrays.items():

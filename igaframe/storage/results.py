@@ -11,13 +11,14 @@ from igaframe import registry
 from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.integration.maps import shared_per_direction
-from igaframe.interfaces import Estimate
+from igaframe.interfaces import Estimate, Interval
 from igaframe.interfaces.basis import MOST_DEGREE, Basis
 from igaframe.interfaces.estimate import ENERGY_ERROR
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
 from igaframe.problem import Problem
 from igaframe.records.description import plain, versions
+from igaframe.records.goals import Goal
 from igaframe.records.results import Record
 from igaframe.records.stages import Stage, make_stage
 from igaframe.registry import Origin
@@ -33,6 +34,8 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
     if not result.steps or not all(isinstance(step.basis, Basis) for step in result.steps):
         raise InputError("Only a result with a spline solution can be saved; try write('x.json').")
     index = {
+        # A reader of format 1 would take `converged` and `reason` to be about the energy error.
+        "format": 2 if result.goals else 1,
         "versions": versions(result),
         "problem": describe_problem(result.problem),
         "converged": bool(result.converged),
@@ -40,6 +43,7 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
         "options": plain(result.options),
         "default_criterion": result.default_criterion,
         "stages": [_describe_stage(stage) for stage in result.stages],
+        "goals": [vars(goal) | {"stage": _describe_stage(goal.stage)} for goal in result.goals],
         "steps": [_describe_step(step) for step in result.steps],
     }
     arrays = {
@@ -72,7 +76,9 @@ def load(
         ending = index["converged"] is True, str(index["reason"])
         stages = tuple(map(_read_stage, index["stages"]))
         default = index.get("default_criterion") is True
-        return Record(problem, tuple(steps), *ending, dict(index["options"]), stages, default)
+        method = dict(index["options"]), stages, default
+        goals = tuple(map(_read_goal, index.get("goals", ())))
+        return Record(problem, tuple(steps), *ending, *method, goals)
 
 
 def _describe_stage(stage: Stage) -> dict[str, Any]:
@@ -82,6 +88,18 @@ def _describe_stage(stage: Stage) -> dict[str, Any]:
 def _read_stage(described: Mapping[str, Any]) -> Stage:
     options = None if described["options"] is None else dict(described["options"])
     return Stage(str(described["kind"]), Origin(**described["origin"]), options)
+
+
+def _read_goal(described: Mapping[str, Any]) -> Goal:
+    tol, rtol = (None if described[k] is None else float(described[k]) for k in ("tol", "rtol"))
+    stage = _read_stage(described["stage"])
+    return Goal(str(described["name"]), str(described["unit"]), tol, rtol, stage)
+
+
+def _read_interval(described: Mapping[str, Any]) -> Interval:
+    lower, upper, value = (float(described[key]) for key in ("lower", "upper", "value"))
+    caveats, assumptions = _texts(described["caveats"]), _texts(described["assumptions"])
+    return Interval(lower, upper, value, caveats, assumptions, described["met"] is True)
 
 
 def _describe_step(step: Step) -> dict[str, Any]:
@@ -99,6 +117,7 @@ def _describe_step(step: Step) -> dict[str, Any]:
         }
         for name, estimate in step.estimates.items()
     }
+    described["quantities"] = {name: vars(found) for name, found in step.quantities.items()}
     return plain(described, strict=False)
 
 
@@ -173,6 +192,7 @@ def _read_step(archive: Archive, prefix: str, described: Mapping[str, Any], fiel
         {task: float(seconds) for task, seconds in described["seconds"].items()},
         per_cell("marked", "b", described["marked"]),
         {key: archive.array(f"{prefix}state{i}", "biufc").copy() for i, key in keys},
+        {name: _read_interval(entry) for name, entry in described.get("quantities", {}).items()},
     )
 
 

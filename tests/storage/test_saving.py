@@ -164,8 +164,8 @@ def test_truncated_flipped_and_compressed_files_are_called_damaged(tmp_path):
 
 
 def test_a_newer_format_is_named(tmp_path):
-    newer = altered(tmp_path, "result.json", lambda t: json.dumps(json.loads(t) | {"format": 2}))
-    with pytest.raises(iga.InputError, match="format 2.*Upgrade"):
+    newer = altered(tmp_path, "result.json", lambda t: json.dumps(json.loads(t) | {"format": 3}))
+    with pytest.raises(iga.InputError, match="format 3.*Upgrade"):
         iga.load(newer)
 
 

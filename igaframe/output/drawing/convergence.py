@@ -23,7 +23,7 @@ def draw(result: Record) -> Picture:
     )
     figure = canvas("Error in the energy norm", 7.0, 4.8)
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="unknowns", ylabel="error")
-    _bounds(axes, dofs, lower, upper, np.array([step.guaranteed for step in steps]))
+    band(axes, dofs, lower, upper, np.array([not step.caveats for step in steps]))
     if np.isfinite(error).any():
         axes.plot(dofs, error, "x:", color=ORANGE, ms=5, lw=1, label="true error")
     others = [name for name, e in steps[-1].estimates.items() if e.bound is None]
@@ -39,7 +39,7 @@ def draw(result: Record) -> Picture:
         axes.set_ylim(1e-16, 1)
         note = "No positive, finite bound to draw."
         axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
-    _axes(axes, dofs)
+    unknowns_axis(axes, dofs)
     return figure
 
 
@@ -49,7 +49,7 @@ def _positive(values: list[float | None]) -> Array:
     return np.where(np.isfinite(array) & (array > 0), array, np.nan)
 
 
-def _bounds(axes: Axes, dofs: Array, lower: Array, upper: Array, guaranteed: Array) -> None:
+def band(axes: Axes, dofs: Array, lower: Array, upper: Array, guaranteed: Array) -> None:
     """Only guaranteed steps get filled markers and the blue band."""
     both = np.isfinite(lower + upper)
     if both.any():
@@ -78,7 +78,7 @@ def _slope(axes: Axes, dofs: Array, rate: Fraction) -> None:
         axes.plot(ends, values, "--", color=GREY, lw=1.2, label=f"optimal slope −{rate}")
 
 
-def _axes(axes: Axes, dofs: Array) -> None:
+def unknowns_axis(axes: Axes, dofs: Array) -> None:
     margin = max((dofs.max() / dofs.min()) ** 0.04, 1.6 if len(dofs) == 1 else 1.05)
     axes.set_xlim(dofs.min() / margin, dofs.max() * margin)
     if dofs.max() < 300 * dofs.min():

@@ -73,12 +73,11 @@ def load(
             steps.append(_read_step(archive, f"{number}/", described, solution))
         if not steps:
             raise ValueError("it has no steps")
-        ending = index["converged"] is True, str(index["reason"])
+        converged, reason = index["converged"] is True, str(index["reason"])
         stages = tuple(map(_read_stage, index["stages"]))
         default = index.get("default_criterion") is True
-        method = dict(index["options"]), stages, default
-        goals = tuple(map(_read_goal, index.get("goals", ())))
-        return Record(problem, tuple(steps), *ending, *method, goals)
+        options, goals = dict(index["options"]), tuple(map(_read_goal, index.get("goals", ())))
+        return Record(problem, tuple(steps), converged, reason, options, stages, default, goals)
 
 
 def _describe_stage(stage: Stage) -> dict[str, Any]:

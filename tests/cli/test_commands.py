@@ -55,7 +55,7 @@ def test_the_starter_problem_is_certified_and_fills_the_folder():
     assert 0 < report["lower"] <= report["upper"] <= 1e-2 * report["energy_norm"]
     assert set(os.listdir("a/b")) == {
         *("report.json", "report.html", "history.csv", "history.pvd", "result.igaframe"),
-        *("solution.vtu", "solution.png", "mesh.png", "convergence.png"),
+        *("solution.vtu", "solution.png", "mesh.png", "convergence.png", "quantities.png"),
         *(f"history-{i:03}.vtu" for i in range(len(report["steps"]))),
     }
     rows = csv.DictReader(Path("a/b/history.csv").read_text().splitlines())

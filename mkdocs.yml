@@ -14,6 +14,7 @@ nav:
   - Using it:
       - command-line.md
       - problem-files.md
+      - quantities.md
       - formulas.md
       - geometry.md
       - formats.md
@@ -28,6 +29,7 @@ nav:
       - interfaces/equation.md
       - interfaces/estimator.md
       - interfaces/marker.md
+      - interfaces/quantity.md
       - interfaces/refiner.md
       - interfaces/solver.md
       - toolkit.md

@@ -66,8 +66,20 @@ def test_the_reference_lists_every_public_name_with_real_arguments():
 
 
 def test_every_built_in_method_is_described():
-    text = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    pages = ROOT / "docs" / "methods.md", ROOT / "docs" / "quantities.md"
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert [name for name in igaframe_plugins.__all__ if f"`{name}`" not in text] == []
+
+
+def test_the_first_example_prints_the_answer_that_is_shown(capsys):
+    """The last digits may differ between machines, so both must hold the benchmark's value."""
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", text, re.DOTALL).groups()
+    exec(code, {})
+    for line in shown, capsys.readouterr().out:
+        found = re.fullmatch(r"heat loss between (\S+) and (\S+) W/m, guaranteed\n", line)
+        lower, upper = map(float, found.groups())
+        assert lower <= 10287.94916 <= upper <= lower * (1 + 2.4e-6)
 
 
 def test_the_demo_is_certified():

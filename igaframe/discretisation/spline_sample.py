@@ -30,12 +30,14 @@ class MapTable:
     """
 
     def __init__(self, patch: Patch, cells: Boxes) -> None:
-        bounds = MapBounds(patch, cells)
-        self.rational, self.affine = bounds.rational, bounds.affine
-        self._bounds = bounds = bounds if self.affine else MapBounds(patch, cells, sharp=True)
+        self.rational = patch.weights is not None
+        bounds = MapBounds(patch, cells, sharp=self.rational)
+        self.affine = bounds.affine
+        if not (self.rational or self.affine):
+            bounds = MapBounds(patch, cells, sharp=True)
+        self._bounds = bounds
         self.lengths, self._entries = bounds.lengths, dict[str, _Entry]()
         tangents, lengths, dim = bounds.tangents, self.lengths[:, None, None], patch.dim
-        norm: Apply = partial(np.linalg.norm, axis=0)
         power = bounds.power
         with np.errstate(all="ignore"):
             cofactors = np.array([np.delete(tangents, k, 0).prod(axis=0) for k in range(dim)])
@@ -43,10 +45,10 @@ class MapTable:
                 "measure": (None, -power, 1),
                 "1 / measure": (None, power, -1),
                 "normal": (bounds.numerator[1], 0, -1),
-                "inverse": (norm(lengths * cofactors), power - 2 * (dim - 1), -1),
-                "piola": (norm(tangents / lengths), power - 2, -1),
+                "inverse": (_length(lengths * cofactors), power - 2 * (dim - 1), -1),
+                "piola": (_length(tangents / lengths), power - 2, -1),
                 "1 / W": (None, -1, 0),
-                "grad 1 / W": (norm(bounds.weight_slopes / lengths), -2, 0),
+                "grad 1 / W": (_length(bounds.weight_slopes / lengths), -2, 0),
                 **{f"column {k}": (tangent, -2, 0) for k, tangent in enumerate(tangents)},
             }
             self._divisors = [
@@ -70,6 +72,10 @@ class MapTable:
                 size = size * (high if power > 0 else low)[0, 0] ** power
         powers = tuple(pair for pair in zip(self._divisors, exponents) if pair[1])
         return np.asarray(size), None if polynomial is None else logarithm(polynomial[1:]), powers
+
+
+def _length(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=0)
 
 
 class SplineSample(Sample):

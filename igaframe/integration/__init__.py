@@ -2,7 +2,8 @@
 
 from igaframe.integration.assembly import Form, assemble, assemble_vector
 from igaframe.integration.batch import Batch
-from igaframe.integration.quadrature import Accuracy, Integrals, integrate_checked
+from igaframe.integration.planning import Accuracy
+from igaframe.integration.quadrature import Integrals, integrate_checked
 from igaframe.integration.walk import walk
 
 __all__ = [

@@ -9,7 +9,7 @@ of a polynomial of degree m in that parameter. M is tabulated once on coarse cel
 such a cell inherits it, with a larger rho.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -109,9 +109,9 @@ class Ellipses:
     def __init__(self, hosts: Sequence[Hosts]) -> None:
         self._first, self.column = _classes(hosts)
         # The semi-minor axes, in widths of the box. No point is further than that from the box.
-        reach = {h: RADII[:, None, None] * 2.0 ** h.depth[:, self._first] for h in hosts}
-        radii = np.concatenate(np.broadcast_arrays(*reach.values()))
-        self._rung = {h: (radii > own[:, None]).sum(axis=0) for h, own in reach.items()}
+        narrower = {h: 2.0 ** h.depth[:, self._first] for h in hosts}
+        radii = np.concatenate([RADII[:, None, None] * times for times in narrower.values()])
+        self._rung = {h: np.searchsorted(RADII, radii / times) for h, times in narrower.items()}
         rho = 2 * radii + np.hypot(2 * radii, 1)
         self.decay, self._offset = np.log(rho), np.log(2 / (rho - 1))
         self._inherited: dict[tuple[int, Hosts], tuple[Array, Array]] = {}
@@ -126,9 +126,10 @@ class Ellipses:
         found += self._offset - degrees[:, None, :, None] * self.decay
         return found
 
-    def _exponents(self, product: Sequence[Factor]) -> Counter[tuple[int, Hosts]]:
+    def _exponents(self, product: Sequence[Factor]) -> dict[tuple[int, Hosts], int]:
         """How often each envelope counts in the product."""
-        found, powers = Counter[tuple[int, Hosts]](), Counter[tuple[Divisor, Hosts]]()
+        found: dict[tuple[int, Hosts], int] = defaultdict(int)
+        powers: dict[tuple[Divisor, Hosts], int] = defaultdict(int)
         for factor in product:
             if factor.hosts:
                 if factor.envelope is not None:

@@ -10,7 +10,7 @@ taken on small parts of the box.
 """
 
 from functools import partial
-from math import comb
+from math import prod
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from igaframe.geometry.pieces import (
     net_entries,
     spans_at,
 )
-from igaframe.integration.envelopes import scaled
+from igaframe.integration.kernels import kernel
 from igaframe.splines import Boxes
 
 _WITH_ZERO = np.r_[0.0, RADII]
@@ -47,15 +47,31 @@ def _by_box(bounds: Array, count: int) -> Array:
 
 def _deviation(net: Array, dim: int, radii: Array) -> Array:
     """(radii, d, ...) for coefficients (*orders, ...)."""
-    found = np.zeros((len(radii), dim, *net.shape[dim:]))
-    column = radii.reshape(-1, *[1] * (net.ndim - dim))
-    for k in range(dim):
-        differences, degree = net, net.shape[k] - 1
-        for j in range(1, degree + 1):
-            differences = np.diff(differences, axis=k)
-            largest = np.abs(differences).max(axis=tuple(range(dim)))
-            # A power may overflow, and must not turn a coefficient of zero into NaN.
-            found[:, k] += scaled(comb(degree, j) * column**j, largest)
+    orders, rest = net.shape[:dim], net.shape[dim:]
+    rows = np.ascontiguousarray(net).reshape(prod(orders), -1)
+    return _taylor_sums(rows, np.array(orders), radii).reshape(len(radii), dim, *rest)
+
+
+@kernel
+def _taylor_sums(net: Array, orders: Array, radii: Array) -> Array:
+    stride, n = net.shape
+    found = np.zeros((len(radii), len(orders), n))
+    for k, order in enumerate(orders):
+        stride //= order
+        differences, binomial = net.copy(), 1.0
+        for j in range(1, order):
+            largest, binomial = np.zeros(n), binomial * (order - j) / j
+            for row in range(len(net)):
+                if row // stride % order < order - j:
+                    own, following = differences[row], differences[row + stride]
+                    for c in range(n):
+                        own[c] = following[c] - own[c]
+                        largest[c] = np.maximum(largest[c], abs(own[c]))
+            for i, radius in enumerate(radii):
+                factor = binomial * radius**j  # may overflow, which a coefficient of zero ignores
+                for c in range(n):
+                    if largest[c] != 0:
+                        found[i, k, c] += factor * largest[c]
     return found
 
 
@@ -167,7 +183,9 @@ def _bounds(patch: Patch, boxes: Boxes, radii: Array, power: int) -> tuple[Array
 
     def vector(*components: Array) -> tuple[Array, Array, Array]:
         """The least and the largest length on the boxes, and the deviation of the vector."""
-        net = np.stack([bernstein.restricted(c[..., which], *local) for c in components], axis=dim)
+        joined = np.concatenate([c[..., which] for c in components], axis=-1)
+        net = bernstein.restricted(joined, *(np.tile(end, len(components)) for end in local))
+        net = net.reshape(*net.shape[:dim], len(components), -1)
         mean = net.mean(axis=tuple(range(dim)))
         along = (net * mean).sum(axis=dim) / np.linalg.norm(mean, axis=0)
         moved = np.linalg.norm(_deviation(net, dim, radii), axis=2)

@@ -4,6 +4,8 @@ The rich rules here work on plain arrays, and know nothing of factors or envelop
 """
 
 from functools import cache
+from itertools import product
+from math import comb
 
 import numpy as np
 import pytest
@@ -19,12 +21,14 @@ from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.multilevel import multilevel_bound
 from igaframe.bounds.splines.traces import trace
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
+from igaframe.formulas.cover import RADII
 from igaframe.integration import Accuracy, Batch, walk
 from igaframe.integration.assembly import Form, assemble_vector, times
 from igaframe.integration.envelopes import Factor, combined_size
-from igaframe.integration.map_envelopes import _deviation
+from igaframe.integration.map_envelopes import MapBounds, _deviation, cover
 from igaframe.integration.operands import inner
 from igaframe.integration.sampling import gauss, rules_for
+from igaframe.integration.truncation import legendre_modes
 from igaframe.interfaces.context import resolve
 from igaframe.splines import Boxes, Mesh, Space, Spline
 from igaframe_plugins import THB
@@ -151,6 +155,60 @@ def test_integrals_on_simplices(dim, data):
         for points in (3, 6):
             found = meshes.integrate(region, bounded_on, rich.shape, Accuracy(points, **FIXED))
             assert_encloses(found, rich, np.abs(rich).max())
+
+
+@pytest.mark.parametrize("counts", [(4, 7), (5, 1, 6), (8, 4, 5)])
+def test_the_modes_of_a_polynomial(counts):
+    degrees = np.minimum(3, np.array(counts) - 1)
+    random = np.random.default_rng(0)
+    values = coefficients = random.normal(size=(*(degrees + 1), 4, 3))  # 2 x 2 components, 3 boxes
+    for k, (count, degree) in enumerate(zip(counts, degrees)):
+        table = np.polynomial.legendre.legvander(2 * gauss(count)[0] - 1, degree)
+        table = table * np.sqrt(2 * np.arange(degree + 1) + 1)
+        values = np.moveaxis(np.tensordot(table, values, (1, k)), 0, k)
+    scale = random.uniform(1, 9, (2, 3))
+    values = np.ascontiguousarray(values.reshape(-1, 4, 3).swapaxes(0, 1))
+    found = legendre_modes(values, scale, np.array(counts), 3)
+    squares = (coefficients * np.tile(scale, (2, 1))) ** 2
+    for k in np.flatnonzero(degrees):
+        expected = np.moveaxis(squares, k, 0).reshape(4, -1, 3).sum(axis=1)
+        assert found[k] == pytest.approx(np.sqrt(expected[::-1]))
+
+
+@pytest.mark.parametrize("name", ["curved", "annulus", "uneven weights", "curved solid"])
+@pytest.mark.parametrize("face", [None, 1, 2])
+def test_the_bounds_of_a_map_hold_at_complex_parameters(name, face):
+    [patch] = DOMAINS[name]().patches
+    dim, random = patch.dim, np.random.default_rng(0)
+    whole = Boxes.whole(0, dim, face)
+    bounds = MapBounds(patch, whole, sharp=True)
+    spread = cover(patch, whole, np.ones(dim), len(RADII)).spread
+    weights = np.ones(patch.points.shape[:-1]) if patch.weights is None else patch.weights
+    net = np.concatenate([patch.points * weights[..., None], weights[..., None]], axis=-1)
+
+    def homogeneous(z, along=None):
+        found = net[..., None]
+        for k, t in enumerate(z):
+            found = (len(found) - 1) * np.diff(found, axis=0) if k == along else found
+            p = len(found) - 1
+            found = sum(comb(p, i) * t**i * (1 - t) ** (p - i) * row for i, row in enumerate(found))
+        return found[:-1], found[-1]
+
+    def within(value, low, high):
+        return (low * (1 - 1e-12) <= value).all() and (value <= high * (1 + 1e-12)).all()
+
+    real = whole.lower + whole.width * random.beta(0.3, 0.3, (dim, 2000))
+    for k, (j, radius) in product(np.flatnonzero(whole.extended), enumerate(RADII[:6])):
+        z = real + np.eye(dim)[k][:, None] * radius * np.exp(2j * np.pi * random.random(2000))
+        x, w = homogeneous(z)
+        slopes = [homogeneous(z, along) for along in range(dim)]
+        columns = np.array([dx / w - x * dw / w**2 for dx, dw in slopes])
+        own = columns[list(whole.extended)]
+        measure = np.abs(np.linalg.det(np.einsum("kin,lin->nkl", own, own))) ** 0.5
+        assert within(np.abs(w), *bounds.weight[:, 1 + j, k])
+        assert within(measure, *bounds.measure[:, 1 + j, k])
+        assert within(np.linalg.norm(columns * w**2, axis=1), 0, bounds.tangents[:, 1 + j, k])
+        assert within(np.abs(x / w - np.divide(*homogeneous(real))), 0, spread[:, j, k] + 1e-14)
 
 
 def test_a_rule_of_one_point_is_not_taken_for_exact():

@@ -127,5 +127,5 @@ def _squared_norm(
         return np.concatenate(list(map(integrand, data.batches([pieces], points[0]))))[None]
 
     accuracy = Accuracy(max(v.order + 2, (v.degree or 0) + 1), 2e-6, noise**2)
-    found = to_tolerance(data.support(), evaluate, (1, 1), accuracy)
+    found = to_tolerance(data.support(), evaluate, (1, 1), accuracy, bounded=False)
     return Measured(found.total[0], found.quadrature_error[0])

@@ -26,6 +26,7 @@ from igaframe.interfaces.step import Step
 from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
 from igaframe.problem import Problem
+from igaframe.quantities.peaks import peaks, within
 from igaframe.quantities.pursuit import Pursuit, advance
 from igaframe.records.goals import choose_goals
 from igaframe.records.results import Record
@@ -252,14 +253,29 @@ class Run:
             cause = f"The next mesh would exceed max_dofs = {self.stop.max_dofs:,}."
             self.ending = self.stop.limited(cause, not self.stop.has_tolerance)
             return None
-        self.basis = finer
+        self.basis = self._deepened(basis, marked, finer) if self.goals else finer
         return marked
+
+    def _deepened(self, basis: Basis, marked: Array, finer: Basis) -> Basis:
+        """`finer`, with further levels where the quantities' error peaks."""
+        for further in (1, 2) if basis.hierarchical else ():
+            cells = marked & peaks(basis.mesh, self._excess(basis), further)
+            if not cells.any():
+                break
+            deeper = self._refine(finer, within(finer.mesh, basis.mesh, cells))
+            if self.stop.too_large(deeper, self.problem.components):
+                break
+            finer = deeper
+        return finer
+
+    def _excess(self, basis: Basis) -> Array:
+        return np.zeros(len(basis.mesh)) + sum(pursuit.indicators for pursuit in self._pursuits)
 
     def _mark(self, step: Step, for_energy: bool) -> Array:
         offered = (e.indicators for e in step.estimates.values() if e.indicators is not None)
         indicators = next(offered, np.ones(step.cells))
         if not all(pursuit.settled for pursuit in self._pursuits):
-            shares = np.zeros(step.cells) + sum(pursuit.indicators for pursuit in self._pursuits)
+            shares = self._excess(step.basis)
             indicators = shares + for_energy * indicators * shares.sum() / (indicators.sum() or 1.0)
         marked = np.asarray(self.marker.mark(indicators))
         if marked.dtype != bool or marked.shape != indicators.shape:

@@ -98,7 +98,7 @@ class FluxSystem:
     def balanced(self, v: Spline, load: Load | None = None) -> Spline:
         """A flux close to that of `v` with almost no residual that the space could remove."""
         y, history = self.corrected(v, None, load=load), np.zeros(self.space.size)
-        for count in range(1, 4 if self.capped else 2):
+        for count in range(1, 4 if self.capped and not load else 2):
             history = history + y.coefficients
             y = self.corrected(v, y, history, count, load)
         return y

@@ -15,6 +15,8 @@ from igaframe.bounds.signs import sign_caveats
 from igaframe.discretisation.data_mesh import DataMesh
 from igaframe.discretisation.sample import Pair, Sample
 from igaframe.errors import place
+from igaframe.formulas import Function, cover
+from igaframe.formulas.enclosure import finest_tolerance
 from igaframe.integration import Accuracy
 from igaframe.integration.operands import Integral, inner
 from igaframe.integration.quadrature import Pieces
@@ -85,6 +87,11 @@ class Hypotheses(ABC):
                     f"The {name} is singular at {rough.where}. Its square integral was followed "
                     "down to the rounding of the coordinates, and is taken to keep converging."
                 )
+        found += [
+            f"The {datum.name} switches within the rounding of the coordinates. Any part of the "
+            "domain that is so thin is taken not to exist."
+            for datum in self._too_fine()
+        ]
         if self.floating:
             found.append(
                 "Only fluxes are prescribed. They balance the source to within "
@@ -211,6 +218,12 @@ class Hypotheses(ABC):
             for name, rough in self._loads
             if not np.isfinite(rough.size + rough.tail)
         ]
+
+    def _too_fine(self) -> list[Function]:
+        patches = range(len(self.problem.materials))
+        functions = dict.fromkeys(f for patch in patches for f in self.data.functions(patch, None))
+        margin = 2 * cover.MARGIN * self.data.scale.max()
+        return [f for f in functions if f.graph and finest_tolerance(f.graph) <= margin]
 
     def _callables(self) -> list[str]:
         problem = self.problem

@@ -19,9 +19,10 @@ from igaframe.discretisation.data_mesh import DataMesh, Survey
 from igaframe.errors import place
 from igaframe.formulas import Function
 from igaframe.formulas.cover import EPS, RADII
-from igaframe.formulas.enclosure import DISCONTINUOUS
+from igaframe.formulas.enclosure import DISCONTINUOUS, is_delicate
 from igaframe.formulas.graph import Node, ordered
 from igaframe.geometry import Side
+from igaframe.problem.sampling import side_points
 
 ALONG_EDGE = (1 - np.cos(np.pi * (np.arange(80) + 0.5) / 80)) / 2
 LEBESGUE = 1 + 2 / np.pi * np.log(len(ALONG_EDGE))
@@ -89,7 +90,7 @@ def _has_pole(node: Node) -> bool:
 def largest_jump(data: DataMesh, rims: Iterable[tuple[Rim, Rim]]) -> Jump:
     """The verdict on the finest cells, and on the `rims`, which are all places where cells meet."""
     if data.homogeneous:
-        return Jump()
+        return Jump(max((_read_as_zero(data, side) for side in data.dirichlet_sides), default=0.0))
     with np.errstate(all="ignore"):
         survey = data.dirichlet_survey()
         if survey and not np.isfinite(survey.largest).all():
@@ -103,6 +104,17 @@ def largest_jump(data: DataMesh, rims: Iterable[tuple[Rim, Rim]]) -> Jump:
     worst = max(found, key=lambda jump: jump.size, default=Jump())
     listed = max((j for j in found if j.assumption), key=lambda jump: jump.size, default=Jump())
     return worst._replace(assumption=listed.assumption, where=listed.where)
+
+
+def _read_as_zero(data: DataMesh, side: Side) -> float:
+    """What a formula without a switch gives on a side where it vanishes to within rounding.
+
+    That is 1e-16 for sin(pi x), but a formula with a huge slope may hide much more.
+    """
+    [g] = data.problem.conditions[side].values
+    if g.graph is None or g.constant is not None or is_delicate([g.graph]):
+        return 0.0
+    return float(np.abs(g(side_points(data.problem.domain, side))).max())
 
 
 def _size_inside(data: DataMesh) -> float:

@@ -89,6 +89,11 @@ def is_delicate(roots: Sequence[Node]) -> bool:
     return _plan(tuple(roots)).delicate
 
 
+def finest_tolerance(root: Node) -> float:
+    """The least offset from a round number that a comparison in the formula tests for."""
+    return min(map(abs, _plan((root,)).tolerances.values()), default=np.inf)
+
+
 def _split(found: Range, cover: Cover) -> Split:
     low = np.where(found.undefined, -np.inf, found.low[WHOLE])
     high = np.where(found.undefined, np.inf, found.high[WHOLE])

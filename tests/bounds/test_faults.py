@@ -248,3 +248,16 @@ def test_a_thin_barrier_gets_sharp_bounds(width):
     diffusion = f"1/(1+exp(-((x-0.37)/{width})^2)/{width})"
     result = iga.solve(iga.Problem(SQUARE, diffusion=diffusion, boundary=ACROSS), max_steps=3)
     check_galerkin(result, 1 / (1 + np.sqrt(PI)))
+
+
+def test_data_hidden_by_a_huge_slope_are_not_taken_for_zero():
+    boundary = [Boundary("bottom", value="1e15*y + sin(pi*x)"), Boundary("rest")]
+    result = certify_zero(SQUARE, boundary=boundary)
+    assert result.lower <= np.sqrt(PI / 2 / np.tanh(PI)) <= result.upper
+
+
+def test_a_layer_thinner_than_rounding_is_listed():
+    thin = certify_zero(SQUARE, diffusion="if(abs(x-0.5)<1e-15, 2e-15, 1)", boundary=ACROSS)
+    assert any("is taken not to exist" in text for text in thin.assumptions)
+    wide = certify_zero(SQUARE, diffusion="if(abs(x-0.5)<1e-3, 2e-3, 1)", boundary=ACROSS)
+    assert wide.assumptions == ()

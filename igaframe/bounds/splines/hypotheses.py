@@ -1,6 +1,7 @@
 """The hypotheses of the bounds on spline patches, checked once per run."""
 
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,17 +15,21 @@ from igaframe.bounds.splines.rims import rims
 from igaframe.discretisation import SplineDataMesh, floating_parts
 from igaframe.integration import walk
 from igaframe.interfaces.context import Context
-from igaframe.splines import Boxes, Region
+from igaframe.splines import Boxes, Mesh, Region
 
 
 class SplineHypotheses(Hypotheses):
-    """`entities` are the Dirichlet faces, edges and vertices."""
+    """`entities` are the Dirichlet faces, edges and vertices.
+
+    `per_mesh` keeps the constants of the multilevel bound, which all adjoints of a step share.
+    """
 
     data: SplineDataMesh
 
     def __init__(self, data: SplineDataMesh) -> None:
         sample, network = partial(_diffusion, data), partial(network_constants, data)
         constants = prove_constants(data, sample, network)
+        self.per_mesh = WeakKeyDictionary[Mesh, Array]()
         self.entities = dirichlet_entities(data)
         jump = largest_jump(data, rims(data, self.entities))
         super().__init__(data, constants, jump, floating_parts(data.problem))

@@ -27,7 +27,9 @@ def multilevel_bound(
 ) -> tuple[float, Array]:
     """The bound and its squared shares, from ||r||^2 and the integral of r on each cell."""
     children, count = 2**mesh.dim, len(mesh.child)
-    poincare, volume_low, volume_high = _constants(hypotheses, mesh)
+    if mesh not in hypotheses.per_mesh:
+        hypotheses.per_mesh[mesh] = _constants(hypotheses, mesh)
+    poincare, volume_low, volume_high = hypotheses.per_mesh[mesh]
     integral, error = np.zeros((2, count))
     integral[mesh.leaves], error[mesh.leaves] = means.cells[0], errors * means.errors[0]
     # A node at a zero of det J has no such inequality. Its children then count as roots.

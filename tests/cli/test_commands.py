@@ -60,7 +60,7 @@ def test_the_starter_problem_is_certified_and_fills_the_folder():
     }
     rows = csv.DictReader(Path("a/b/history.csv").read_text().splitlines())
     assert [float(row["upper"]) for row in rows] == [step["upper"] for step in report["steps"]]
-    assert Path("a/b/report.html").read_text().count("data:image/png") == 3
+    assert Path("a/b/report.html").read_text().count("data:image/png") == 4
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def choice(random, options):
     return options[random.integers(len(options))]
 
 
-def _phase(random, dim, steepest):
+def phase(random, dim, steepest):
     slopes = random.uniform(-steepest, steepest, dim)
     terms = [f"{slope:+.2f}*{name}" for slope, name in zip(slopes, "xyz")]
     return f"({random.uniform(0, 6):.2f}{''.join(terms)})"
@@ -74,7 +74,7 @@ def _phase(random, dim, steepest):
 def _positive(random, dim, low, high):
     """A constant or a variable coefficient, of a size between 10^low and 10^high."""
     size = f"{10 ** random.uniform(low, high):.3g}"
-    return size if random.random() < 0.5 else f"{size}*(1.5+sin{_phase(random, dim, 2)})"
+    return size if random.random() < 0.5 else f"{size}*(1.5+sin{phase(random, dim, 2)})"
 
 
 def _diffusion(random, dim):
@@ -84,15 +84,15 @@ def _diffusion(random, dim):
     matrix = rotation * 10 ** random.uniform(-0.5, 1, dim) @ rotation.T
     rows = [[f"{matrix[min(i, k), max(i, k)]:.4f}" for k in range(dim)] for i in range(dim)]
     if random.random() < 0.5:
-        rows[0][0] += f"+0.3*(1+cos{_phase(random, dim, 2)})"
+        rows[0][0] += f"+0.3*(1+cos{phase(random, dim, 2)})"
     return rows
 
 
-def _materials(random, domain):
+def materials(random, domain):
     """One solution; the diffusion jumps between patches only where the solution's flux is 0."""
     dim, count = domain.dim, len(domain.patches)
-    exact = f"sin{_phase(random, dim, 3)}*exp({_phase(random, dim, 1)}-3)"
-    exact += f"+cos{_phase(random, dim, 2)}"
+    exact = f"sin{phase(random, dim, 3)}*exp({phase(random, dim, 1)}-3)"
+    exact += f"+cos{phase(random, dim, 2)}"
     reactions = [choice(random, ["0", _positive(random, dim, -2, 3)]) for _ in range(count)]
     if random.random() < 0.5:
         reactions = [choice(random, ["0", reactions[0]])] * count
@@ -104,7 +104,7 @@ def _materials(random, domain):
     return [{"exact": exact, "diffusion": a, "reaction": c} for a, c in zip(diffusions, reactions)]
 
 
-def _conditions(random, domain, style):
+def conditions(random, domain, style):
     kinds = {"mixed": ["dirichlet", "neumann", "robin"], "one dirichlet side": ["neumann"]}
     drawn = {side: choice(random, kinds.get(style, [style])) for side in domain.boundary_sides}
     if style == "one dirichlet side":
@@ -180,7 +180,7 @@ def certify_drawn(seed):
     geometry = list(GEOMETRIES)[seed % len(GEOMETRIES)]
     boundary, style = choice(random, BOUNDARIES), ESTIMATORS[seed % len(ESTIMATORS)]
     domain = GEOMETRIES[geometry](random)
-    known = Manufactured(domain, _materials(random, domain), _conditions(random, domain, boundary))
+    known = Manufactured(domain, materials(random, domain), conditions(random, domain, boundary))
     problem, basis = known.problem(), _basis(random, domain)
     solution = iga.solve(problem, basis=basis, estimators=["residual"], max_steps=1).solution
     v = _perturbed(random, solution)

@@ -1,6 +1,0 @@
-"""These tests share their cases with the benchmark scripts."""
-
-import sys
-from pathlib import Path
-
-sys.path.append(str(Path(__file__).parents[2] / "tests" / "benchmarks"))

@@ -130,7 +130,7 @@ def next_jobs(
     again: dict[tuple[Counts, bool], list[Pieces]] = {}
     kept = []
     for part in parts:
-        poor = part.reducible.sum(axis=0) > limit
+        poor = part.reducible.sum(axis=0) > max(limit, target)  # the others would lose their bound
         worthwhile = -1 if not pursue else WORTHWHILE if part.pieces.patch in estimated else np.inf
         redone = np.zeros(len(poor), bool)
         for chosen, job in _remedies(

@@ -235,13 +235,13 @@ def _truncation(a: Operand, b: Operand, weights: tuple[Factor, ...]) -> Array:
         return np.zeros((2, len(extended), 1))
     ellipses, own = points.ellipses(hosts_of(products)), [term.modes(points) for term in terms]
     count = len(ellipses.column)
-    modes = np.zeros((len(own), len(extended), max(m.shape[1] for m in own), count))
+    modes = np.zeros((len(extended), len(own), max(m.shape[1] for m in own), count))
     constants = np.empty((len(sizes), count))
-    for row, found in zip(modes, own):
-        row[:, : found.shape[1]] = found
+    for i, found in enumerate(own):
+        modes[:, i, : found.shape[1]] = found
     for row, size in zip(constants, sizes):
         row[:] = size
-    modes[:, ~extended] = 0.0
+    modes[~extended] = 0.0
     deltas = ellipses.log_distances(products, np.array(degrees))
     return rule_errors(deltas, ellipses.decay, ellipses.column, np.array(pairs), modes, constants)
 

@@ -57,7 +57,7 @@ def _closing(axes: Axes, result: Record, goal: Goal) -> None:
     axes.set_ylabel(shortened(goal.unit), **TEXT)
     axes.tick_params(labelsize=8)
     if axes is axes.figure.axes[0]:
-        axes.legend(frameon=False, loc="upper right", fontsize=8)
+        axes.legend(frameon=False, loc="center left", fontsize=8)
     unknowns_axis(axes, dofs)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from drawn_quantities import enclose_drawn
-from engineering import roof_section
 
 import igaframe as iga
+from engineering import roof_section
 from igaframe import Boundary, shapes
 from igaframe.quantities import adjoint
 

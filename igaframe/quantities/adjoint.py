@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.hypotheses import EVALUATION, MARGIN
+from igaframe.bounds.hypotheses import EVALUATION, MARGIN, UNDERFLOW
 from igaframe.bounds.splines.majorisation import majorise, meets_dirichlet_data
 from igaframe.bounds.splines.own_flux import QUADRATURE, OwnFlux
 from igaframe.discretisation.sample import Pair
@@ -43,6 +43,7 @@ class Enclosure:
     estimate: float
     size: float
     shares: Array
+    underflows: bool = False  # squares of the weights may have been lost
 
 
 def enclose(primal: OwnFlux, functional: Functional, wanted: float) -> Enclosure:
@@ -73,6 +74,8 @@ def enclose(primal: OwnFlux, functional: Functional, wanted: float) -> Enclosure
     ends = np.array([value - half, value + half + functional.quadratic * big_u**2])
     quotients = np.outer(ends, [1 / divisor.low, 1 / divisor.high])
     scale = 1 / abs(divisor.value)
+    least = UNDERFLOW * max(1.0, hypotheses.constants.friedrichs, hypotheses.constants.trace)
+    faint = big_z < least and (zeta.coefficients.any() or eta.coefficients.any())
     return Enclosure(
         lower=float(quotients.min() - EVALUATION * np.abs(quotients).max()),
         upper=float(quotients.max() + EVALUATION * np.abs(quotients).max()),
@@ -85,6 +88,7 @@ def enclose(primal: OwnFlux, functional: Functional, wanted: float) -> Enclosure
         ),
         size=float(scale * size),
         shares=_shares(own.indicators, adjoint.indicators, functional.quadratic, big_u, big_z),
+        underflows=bool(faint or 0 < size < UNDERFLOW and not functional.quadratic),
     )
 
 

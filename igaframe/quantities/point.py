@@ -19,7 +19,6 @@ from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.sample import Pair
 from igaframe.discretisation.spline_sample import SplineSample
-from igaframe.errors import place
 from igaframe.formulas import Function
 from igaframe.geometry import Side
 from igaframe.integration import walk
@@ -35,6 +34,8 @@ CLEARANCE = {2: 4.0, 3: 2.5}  # the distance of a box from the point, in widths 
 FIRST_CORE = {2: 1e-4, 3: 3e-2}  # its radius, as a share of the distance at which beta falls
 NARROWEST = 2.0**-48  # in the parameters
 ALIKE = 1e-14  # relative: matrices this close count as multiples of each other
+TOO_CLOSE = "The point all but lies on a side, corner or interface. Put it there, or further off."
+UNANCHORED = "A derivative at a point has bounds only if a side has a Dirichlet or Robin condition."
 GRADIENT = (
     "A derivative has bounds only at inner points of one constant material without reaction. At a "
     "corner or an interface it may be infinite or undefined."
@@ -117,7 +118,7 @@ class PointFunctional(Functional):
                 mesh.split(cells.with_neighbours(mesh.grid, basis.degree // 2 + 1)),
             )
             if mesh is coarser:
-                raise NoBounds("The point all but lies on a side or interface. Put it there.")
+                raise NoBounds(TOO_CLOSE)
 
     @staticmethod
     def _cells_at(mesh: Mesh, patch: int, params: Array) -> Boxes:
@@ -133,7 +134,7 @@ class PointFunctional(Functional):
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
         if any(set(part) & set(self.site.patches) for part in primal.hypotheses.floating):
-            raise NoBounds(FLOATING)
+            raise NoBounds(FLOATING if self.derivative is None else UNANCHORED)
         before, least = self._radius, 8 * self.data.finest * self.data.length
         while True:
             self.left_out, self.omitted = self._core(primal)
@@ -217,7 +218,7 @@ class PointFunctional(Functional):
                 due = (self._ratio * sides > distance) & (sides >= sides.max(axis=0) / 2)
                 due &= distance + sides.sum(axis=0) / 2 > 0.7 * radius
                 if (due & (boxes.width < NARROWEST)).any():
-                    raise NoBounds(f"The domain touches itself at {place(self.site.x)}.")
+                    raise NoBounds(TOO_CLOSE)
                 done.append(boxes[~due.any(axis=0)])
                 kinds = [kind for kind in np.unique(due, axis=1).T if kind.any()]
                 halves = [boxes[np.equal(due.T, kind).all(axis=1)].halved(kind) for kind in kinds]

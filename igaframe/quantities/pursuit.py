@@ -12,6 +12,7 @@ from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.bounds.verdict import label
 from igaframe.discretisation import SplineDataMesh
 from igaframe.errors import InputError, PluginError, place, whole_number
+from igaframe.geometry import Side
 from igaframe.interfaces import Energy, Interval, PointValue, WeightedSum
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context
@@ -25,6 +26,10 @@ from igaframe.records.goals import Goal, about
 
 PATIENCE = 6  # steps within which an interval must narrow by a fifth
 ZERO = 1e-2  # times rtol times the size of its terms: the half-width at which zero counts as zero
+TWO_VALUES = (
+    "The point lies on a slit, or where the domain touches itself, so the solution has a value on "
+    "either side. Move it slightly to the side that is meant."
+)
 
 
 class Pursuit:
@@ -112,22 +117,33 @@ class Pursuit:
 
     def _datum(self, hypotheses: SplineHypotheses) -> Enclosure | None:
         """The value at a point of a Dirichlet side."""
-        site = self._site
-        if site is None or not (sides := site.sides & set(self._data.dirichlet_sides)):
+        if self._site is None:
+            return None
+        banks, dirichlet = (self._site, *self._site.opposite), set(self._data.dirichlet_sides)
+        if not all(site.sides & dirichlet for site in banks):
+            if self._site.opposite:
+                raise NoBounds(TWO_VALUES)
             return None
         if self._along is not None:
             raise NoBounds(GRADIENT)
-        [g], x = self._data.problem.conditions[min(sides)].values, site.x[:, None]
-        if g.is_formula:
-            [low], [high], _ = g.enclose(x - site.rounding, x + site.rounding)
-        else:
-            low = high = g(x)[0]
+        lows, highs = np.transpose([self._range(s, min(s.sides & dirichlet)) for s in banks])
+        low, high = lows.min(), highs.max()
         if not np.isfinite(high - low):
             raise NoBounds("The Dirichlet datum is singular at the point.")
+        if lows.max() > highs.min():
+            raise NoBounds(TWO_VALUES)
         size = max(-low, high)
         rounding = EVALUATION * size + hypotheses.jump.size
         ends = float(low - rounding), float(high + rounding)
         return Enclosure(*ends, (ends[1] - ends[0]) / 2, 0.0, 0.0, size, np.zeros(1))
+
+    def _range(self, site: Site, side: Side) -> tuple[float, float]:
+        """That of the side's datum, within rounding of the point."""
+        [g], x = self._data.problem.conditions[side].values, site.x[:, None]
+        if not g.is_formula:
+            return g(x)[0], g(x)[0]
+        [low], [high], _ = g.enclose(x - site.rounding, x + site.rounding)
+        return low, high
 
     def _at_point(self, context: Context) -> float:
         assert self._site is not None
@@ -140,7 +156,8 @@ class Pursuit:
         if not (self._site and self._site.moved):
             return []
         where, by = place(self._site.x), self._site.moved
-        return [f"The point was moved by {by:.1e} onto the boundary, at {where}."]
+        onto = "the boundary" if self._site.sides else "a knot line"
+        return [f"The point was moved by {by:.1e} onto {onto}, at {where}."]
 
     def _narrow(
         self, found: Enclosure, caveats: tuple[str, ...], assumptions: tuple[str, ...]
@@ -148,6 +165,8 @@ class Pursuit:
         lower, upper, old = found.lower, found.upper, self.interval
         if found.estimate > 0.2 * (upper - lower) / 2 + found.rounding:
             caveats += ("The error of its integrals is mostly estimated; see the assumptions.",)
+        if found.underflows:
+            caveats += ("Its terms are so small that their squares underflow. Use other units.",)
         if not caveats and old.guaranteed:
             if max(lower, old.lower) > min(upper, old.upper):
                 self.obstacle = "The intervals of two steps are disjoint, so a hypothesis fails."

@@ -1,25 +1,30 @@
 """Where a point lies: the patches and sides that meet there, and their angles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.formulas.cover import MARGIN
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.inverse import locate
+from igaframe.geometry.search import candidates, newton
 from igaframe.geometry.sides import across
+
+UNNOTICED = 1 / 8  # of `rounding`: the intervals' allowance for rounding covers so small a move
 
 
 @dataclass(frozen=True)
 class Site:
     """The point `x` (d,), and all its `preimages` as (patch, parameters).
 
-    A point within `rounding` of a side or a knot line lies on it. One just outside the domain is
-    `moved` onto it by that distance.
+    A point just outside the domain, or within `rounding` of a side or a knot line, is `moved` onto
+    it by that distance. On a slit, or where the domain touches itself, the place holds further
+    points, the `opposite` ones.
     """
 
     domain: Domain
@@ -27,6 +32,7 @@ class Site:
     preimages: list[tuple[int, Array]]
     rounding: float
     moved: float
+    opposite: tuple["Site", ...] = ()
 
     @staticmethod
     def of(domain: Domain, at: Any) -> "Site":
@@ -35,7 +41,20 @@ class Site:
         if patch < 0:
             raise InputError(f"The point {place(given)} lies outside the domain.")
         rounding = MARGIN * float(np.abs(domain.bounds).max())
-        preimages = [(int(patch), _snapped(domain, patch, found[:, 0], rounding))]
+        slack = np.linalg.norm(domain.patches[patch].evaluate(found)[0][:, 0] - given) + rounding
+        starts = _nearest(domain, given, float(slack), rounding) or [(int(patch), found[:, 0])]
+        sites: list[Site] = []
+        for patch, params in starts:
+            site = Site._through(domain, given, patch, params, rounding)
+            if not sites or all(site._is_apart_from(other) for other in sites):
+                sites.append(site)
+        return replace(sites[0], opposite=tuple(sites[1:]))
+
+    @staticmethod
+    def _through(
+        domain: Domain, given: Array, patch: int, params: Array, rounding: float
+    ) -> "Site":
+        preimages = [(patch, _snapped(domain, patch, params, rounding))]
         for patch, params in preimages:  # grows as interfaces are crossed
             for other, image in _beyond_interfaces(domain, patch, params):
                 image = _snapped(domain, other, image, rounding)
@@ -43,7 +62,15 @@ class Site:
                     preimages.append((other, image))
         x = domain.patches[preimages[0][0]].evaluate(preimages[0][1][:, None])[0][:, 0]
         moved = float(np.linalg.norm(x - given))
-        return Site(domain, x, preimages, rounding, moved if moved > 4 * rounding else 0.0)
+        return Site(domain, x, preimages, rounding, moved if moved > UNNOTICED * rounding else 0.0)
+
+    def _is_apart_from(self, other: "Site") -> bool:
+        """Whether they are different points of the boundary, though at one place."""
+        walls, collapsed = set(self.domain.boundary_sides), set(self.domain.collapsed)
+        if not all(site.sides & walls and not site.sides & collapsed for site in (self, other)):
+            return False
+        pairs = product(self.preimages, other.preimages)
+        return not any(p == q and np.allclose(s, t, 0, 1e-6) for (p, s), (q, t) in pairs)
 
     @property
     def patches(self) -> list[int]:
@@ -96,6 +123,17 @@ def _coordinates(at: Any, dim: int) -> Array:
     if x.shape != (dim,) or not np.isfinite(x).all():
         raise InputError(f"A point needs {dim} finite coordinates, but {at!r:.80} was given.")
     return x
+
+
+def _nearest(domain: Domain, x: Array, slack: float, rounding: float) -> list[tuple[int, Array]]:
+    """The (patch, parameters) that come closest to x, to the last digit and the best first."""
+    found, tree = [], KDTree(x[None])
+    for index, patch in enumerate(domain.patches):
+        if len(cells := candidates(patch, tree, slack)[1]):
+            params, distances = newton(patch, np.repeat(x[:, None], len(cells), 1), cells, 0.0)
+            found += [(distance, index, t) for distance, t in zip(distances, params.T)]
+    found.sort(key=lambda entry: entry[0])
+    return [(index, t) for distance, index, t in found if distance <= found[0][0] + rounding]
 
 
 def _snapped(domain: Domain, patch: int, params: Array, rounding: float) -> Array:

@@ -171,7 +171,8 @@ class Pursuit:
             if max(lower, old.lower) > min(upper, old.upper):
                 self.obstacle = "The intervals of two steps are disjoint, so a hypothesis fails."
                 caveats += (self.obstacle,)
-            else:
+            elif old.lower > lower or old.upper < upper:
+                assumptions += old.assumptions
                 lower, upper = max(lower, old.lower), min(upper, old.upper)
         texts = tuple(dict.fromkeys(caveats)), tuple(dict.fromkeys(assumptions))
         new = Interval(lower, upper, lower / 2 + upper / 2, *texts)

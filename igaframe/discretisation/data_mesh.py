@@ -20,6 +20,7 @@ from igaframe.errors import place
 from igaframe.formulas import Function
 from igaframe.formulas.cover import EPS, RADII, Cover
 from igaframe.formulas.enclosure import enclose, is_delicate, vanishes_on
+from igaframe.formulas.graph import Node
 from igaframe.geometry import Side
 from igaframe.integration.operands import Integral
 from igaframe.integration.quadrature import Accuracy, Counts, Integrals, Pieces, to_tolerance
@@ -109,6 +110,7 @@ class DataMesh(ABC):
         self.homogeneous = all(map(self._vanishes, self.region(self.dirichlet_sides)))
         self.estimated: dict[str, list[Array]] = {}
         self._tables: dict[tuple[int, int | None], tuple[Any, Table]] = {}
+        self._surveyed: dict[object, tuple[Array, ...]] = {}
         self.unresolved: dict[str, str] = {}
         floor = _least_diffusion(problem) / self.length
         for name, sides, lookup, judge in (
@@ -283,26 +285,42 @@ class DataMesh(ABC):
         self, sides: list[Side] | None, lookup: Lookup, constants: bool = False
     ) -> Survey | None:
         """Enclosures on the pieces whose data are formulas; None if there are no such pieces."""
-        parts = []
+        parts, stiffness = [], lookup == self._stiffness
         for pieces in self.region(sides):
             formulas = [f for f in lookup(pieces) if constants or f.constant is None]
-            if graphs := [f.graph for f in formulas if f.graph is not None]:
-                slopes = self._slopes(pieces) if sides is self.dirichlet_sides else ()
-                cover = self.cover(pieces)
-                found = enclose([*graphs, *filter(None, (s.graph for s in slopes))], cover)[0]
-                splits, of_slopes = found[: len(graphs)], found[len(graphs) :]
-                smallest = np.max([split.smallest for split in splits], axis=0)
-                if lookup == self._stiffness:
-                    smallest = self._least_eigenvalue(pieces, cover)
-                # A slope counts with what it makes of the values across the piece.
-                width = np.linalg.norm(cover.high - cover.low, axis=0)
-                rough = sum(s.rough for s in splits) + width * sum(s.rough for s in of_slopes)
-                noise = sum(s.noise for s in splits) + width * sum(s.noise for s in of_slopes)
-                together, first = frobenius(splits), splits[0]
-                placed = pieces.owner, cover.low, cover.high, self._measures(pieces)
-                sizes = together.size, smallest, rough, noise, together.radius[0].max(axis=0)
-                parts.append((*placed, first.low, first.high, first.continuous, *sizes))
+            if graphs := tuple(f.graph for f in formulas if f.graph is not None):
+                # Bisection towards a point leaves most patches and sides as they were.
+                key, cover = (pieces.patch, pieces.face, graphs, stiffness), self.cover(pieces)
+                fields = self._surveyed.get(key)
+                if not (fields and np.array_equal(fields[:2], (cover.low, cover.high))):
+                    slopes = self._slopes(pieces) if sides is self.dirichlet_sides else ()
+                    fields = self._enclosed(pieces, cover, graphs, slopes, stiffness)
+                    self._surveyed[key] = fields
+                parts.append((pieces.owner, *fields))
         return Survey(*(np.hstack(part) for part in zip(*parts))) if parts else None
+
+    def _enclosed(
+        self,
+        pieces: Pieces,
+        cover: Cover,
+        graphs: Sequence[Node],
+        slopes: Sequence[Function],
+        stiffness: bool,
+    ) -> tuple[Array, ...]:
+        """The fields of a `Survey` but the first."""
+        found = enclose([*graphs, *filter(None, (s.graph for s in slopes))], cover)[0]
+        splits, of_slopes = found[: len(graphs)], found[len(graphs) :]
+        smallest = np.max([split.smallest for split in splits], axis=0)
+        if stiffness:
+            smallest = self._least_eigenvalue(pieces, cover)
+        # A slope counts with what it makes of the values across the piece.
+        width = np.linalg.norm(cover.high - cover.low, axis=0)
+        rough = sum(s.rough for s in splits) + width * sum(s.rough for s in of_slopes)
+        noise = sum(s.noise for s in splits) + width * sum(s.noise for s in of_slopes)
+        together, first = frobenius(splits), splits[0]
+        placed = cover.low, cover.high, self._measures(pieces)
+        sizes = together.size, smallest, rough, noise, together.radius[0].max(axis=0)
+        return *placed, first.low, first.high, first.continuous, *sizes
 
     def _least_eigenvalue(self, cells: Pieces, cover: Cover) -> Array:
         """Of the stiffness; 0 where that varies so much that its inverse may have a peak."""

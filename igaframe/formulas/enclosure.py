@@ -107,7 +107,7 @@ def _split(found: Range, cover: Cover) -> Split:
 
 
 class _Plan(NamedTuple):
-    """`polynomials` are those that a switch or a singularity depends on, with their degrees."""
+    """Switches and singularities depend on the `deciding` nodes, such as the `polynomials`."""
 
     nodes: list[Node]
     constants: dict[Node, np.float64]
@@ -115,6 +115,7 @@ class _Plan(NamedTuple):
     last_user: dict[Node, Node]
     delicate: bool
     tolerances: dict[Node, float]
+    deciding: set[Node]
 
 
 @lru_cache(maxsize=256)
@@ -128,7 +129,7 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
     wanted = {n: degrees[n] for n in below if n in outermost and n in degrees and len(n.axes) > 1}
     last_user = {a: node for node in nodes for a in node.args if a not in roots}
     constants = constant_values(ordered([*roots, *levels]))
-    return _Plan(nodes, constants, wanted, last_user, bool(below), _tolerances(nodes))
+    return _Plan(nodes, constants, wanted, last_user, bool(below), _tolerances(nodes), set(below))
 
 
 def _tolerances(nodes: Sequence[Node]) -> dict[Node, float]:
@@ -221,6 +222,8 @@ class _Encloser:
         crosses = ((a.low[BESIDE] > 0) & (a.high[BESIDE][::-1] < 0)).any(axis=0)
         # A part that was read as zero still crosses beside the face, but no longer counts.
         crosses &= a.continuous & (a.smallest[WHOLE] == 0)
+        if node not in self.plan.deciding:  # a huge slope across the face must not hide a value
+            crosses &= ~a.varies | (a.largest[WHOLE] <= 4 * a.noise)
         if not crosses.any():
             return a
         value: Array | float = 0.0

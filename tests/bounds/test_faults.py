@@ -256,6 +256,18 @@ def test_data_hidden_by_a_huge_slope_are_not_taken_for_zero():
     assert result.lower <= np.sqrt(PI / 2 / np.tanh(PI)) <= result.upper
 
 
+@pytest.mark.parametrize("wave, k", [("abs(sin(pi*x))", PI), ("sin(200*pi*x)", 200 * PI)])
+def test_a_huge_slope_hides_neither_a_switch_nor_an_oscillation(wave, k):
+    boundary = [Boundary("bottom", value=f"1e15*y + {wave}"), Boundary("rest")]
+    result = certify_zero(SQUARE, boundary=boundary)
+    assert result.lower <= np.sqrt(k / 2 / np.tanh(k)) <= result.upper
+
+
+def test_a_huge_slope_does_not_hide_a_jump():
+    boundary = [Boundary("bottom", value="1e15*y + x"), Boundary("rest")]
+    assert not certify_zero(SQUARE, boundary=boundary).guaranteed
+
+
 def test_a_layer_thinner_than_rounding_is_listed():
     thin = certify_zero(SQUARE, diffusion="if(abs(x-0.5)<1e-15, 2e-15, 1)", boundary=ACROSS)
     assert any("is taken not to exist" in text for text in thin.assumptions)

@@ -14,6 +14,7 @@ from igaframe.formulas.graph import (
     Node,
     apply,
     choose,
+    merged_powers,
     number,
     ordered,
     sign,
@@ -73,15 +74,6 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
     return choose(node.args[0], da, db)
 
 
-def _merged_powers(node: Node) -> Node:
-    """(a^p)^q as a^(p q) for a root a^p, whose infinite slope at zero the power may cancel."""
-    if node.op == "pow" and node.args[0].op == "pow":
-        (a, p), q = node.args[0].args, node.args[1]
-        if p.value is not None and q.value is not None and p.value.denominator > 1:
-            return apply("pow", a, p * q)
-    return node
-
-
 class Derivatives:
     """Differentiates in `dim` variables, and remembers what it has done.
 
@@ -99,7 +91,7 @@ class Derivatives:
             if node.op == AXES[axis] or axis not in node.axes:
                 known[node] = ONE if axis in node.axes else ZERO
             else:
-                merged = _merged_powers(node)
+                merged = merged_powers(node)
                 slope = _chain_rule(merged, [known.get(a, ZERO) for a in merged.args])
                 wrapped = self._tangential and node.op in _STEEP and slope is not ZERO
                 known[node] = apply("along", node, slope) if wrapped else slope

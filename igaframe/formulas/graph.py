@@ -91,6 +91,15 @@ def choose(condition: Node, then: Node, otherwise: Node) -> Node:
     return then if then is otherwise else apply("if", condition, then, otherwise)
 
 
+def merged_powers(node: Node) -> Node:
+    """(a^p)^q as a^(p q) for a root a^p, whose infinite slope at zero the power may cancel."""
+    if node.op == "pow" and node.args[0].op == "pow":
+        (a, p), q = node.args[0].args, node.args[1]
+        if p.value is not None and q.value is not None and p.value.denominator > 1:
+            return apply("pow", a, p * q)
+    return node
+
+
 def sign(a: Node) -> Node:
     return apply("less", ZERO, a) - apply("less", a, ZERO)
 

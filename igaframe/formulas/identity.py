@@ -13,7 +13,7 @@ import math
 from fractions import Fraction
 from itertools import product
 
-from igaframe.formulas.graph import AXES, ZERO, Node, ordered
+from igaframe.formulas.graph import AXES, ZERO, Node, merged_powers, ordered
 
 _PRIME = 314159265358979323846264338327950288459  # 3 mod 4, and near no power of 2 or 10
 _ROOTS = 2  # square roots that are taken in earnest; each doubles the work
@@ -86,7 +86,8 @@ class _Point:
             return _residue(node.value)
         if node.op in AXES:
             return self._unknown(node.op)
-        args = [self.values[a] for a in node.args]
+        node = merged_powers(node)  # as differentiation does
+        args = [self.values[a] if a.value is None else self.value(a) % _PRIME for a in node.args]
         match node.op:
             case "add":
                 return args[0] + args[1]

@@ -13,7 +13,7 @@ from igaframe import shapes
 from igaframe.bounds.splines import comparison, hypotheses
 from igaframe.bounds.splines import majorisation as residuals
 from igaframe.discretisation import SplineDataMesh
-from igaframe.integration import Integrals, walk
+from igaframe.integration import Integrals, operands, walk
 from igaframe_plugins import THB
 
 SEEDS = range(33)
@@ -64,7 +64,6 @@ def under_integrate(monkeypatch):
     def unchecked(data, region, integrand, shape, accuracy):
         def values(batch):
             sample = data.sample(batch)
-            sample.counts = sample.counts * 99  # so that it does not object
             found = [integral.value for integral in integrand(sample)]
             return np.array([np.broadcast_to(value, len(batch.boxes)) for value in found])
 
@@ -73,6 +72,7 @@ def under_integrate(monkeypatch):
             np.add.at(cells.T, boxes.owner * (shape[1] > 1), found.T)
         return Integrals(cells, 0 * cells, 0 * cells, 0 * cells, [])
 
+    monkeypatch.setattr(operands, "_truncation", lambda *_: np.zeros((2, 1, 1)))
     monkeypatch.setattr(SplineDataMesh, "integrate", unchecked)
 
 

@@ -9,14 +9,14 @@ import igaframe as iga
 from igaframe.discretisation.galerkin import GalerkinOperator
 from igaframe.integration import Form
 from igaframe.interfaces.context import resolve
+from igaframe.toolkit import algebra
 from igaframe_plugins import THB, Direct, Multigrid
-from igaframe_plugins.solvers import direct, multigrid
 
 
-@pytest.mark.parametrize("solver, module", [(Direct, direct), (Multigrid, multigrid)])
-def test_further_right_hand_sides_share_one_factorisation(solver, module, monkeypatch):
-    made, cholesky = [], module.Cholesky
-    monkeypatch.setattr(module, "Cholesky", lambda *args: made.append(1) or cholesky(*args))
+@pytest.mark.parametrize("solver", [Direct, Multigrid])
+def test_further_right_hand_sides_share_one_factorisation(solver, monkeypatch):
+    made, cholesky = [], algebra.Cholesky
+    monkeypatch.setattr(algebra, "Cholesky", lambda *args: made.append(1) or cholesky(*args))
     problem = iga.Problem(iga.shapes.l_shape(), source=1, dirichlet="x")
     basis = THB(problem.domain).refine_box([0.5, 0.5], [1, 1])
     operator = GalerkinOperator(resolve(problem, basis), basis.space, solver())

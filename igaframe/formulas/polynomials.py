@@ -48,7 +48,7 @@ def ranges(
 ) -> dict[Node, Array]:
     """Low, high and their rounding, (3, rows, n), for the polynomials `wanted` of those degrees."""
     assert cover.net is not None
-    whole, inner = cover.net(0 * cover.low[0]), cover.net(4 * cover.inset.max(axis=0))
+    whole, inner = cover.net(0 * cover.low[0]), cover.net(cover.inset.max(axis=0))
     nets = [whole, *((inner[0] + shift, inner[1]) for shift in cover.shifts)]
     orders = np.array(whole[0].shape[:-2]) - 1
     roots = [n for n, degree in wanted.items() if (degree * orders + 1).prod() <= MOST_COEFFICIENTS]

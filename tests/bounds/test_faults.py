@@ -273,3 +273,13 @@ def test_a_layer_thinner_than_rounding_is_listed():
     assert any("is taken not to exist" in text for text in thin.assumptions)
     wide = certify_zero(SQUARE, diffusion="if(abs(x-0.5)<1e-3, 2e-3, 1)", boundary=ACROSS)
     assert wide.assumptions == ()
+
+
+def test_a_slanted_layer_just_thicker_than_rounding_is_seen():
+    """It is 45 to 90 ulps thick, and acts as a flux of 2 / (1 + y) through the left side."""
+    boundary = [Boundary("right"), Boundary("rest", "neumann")]
+    result = certify_zero(SQUARE, source="1 + if(1e14*x*(1+y) < 2, 1e14, 0)", boundary=boundary)
+    mean, waves = 2 * np.log(2), WAVES[:50]
+    moments = np.array([quad(lambda y: 2 / (1 + y), 0, 1, weight="cos", wvar=k)[0] for k in waves])
+    energy = mean**2 + mean + 1 / 3 + 2 * moments**2 @ (np.tanh(waves) / waves)
+    assert result.lower <= np.sqrt(energy) <= result.upper

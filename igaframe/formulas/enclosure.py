@@ -34,6 +34,7 @@ from igaframe.formulas.intervals import (
 COMPARISONS = ("less", "equal", "min", "max")
 DISCONTINUOUS = ("less", "equal", "floor", "if", "atan2")
 ROUND_DENOMINATOR = 10**6  # a number this simple is what a tolerance is added to
+ACCURATE = 1e-12  # the relative width of an enclosure that counts as one number
 
 
 class Enclosure(NamedTuple):
@@ -84,6 +85,18 @@ def vanishes_on(root: Node, faces: Cover) -> bool:
     return bool(found.zero.all())
 
 
+@lru_cache(maxsize=256)
+def loses_digits(constant: Node) -> bool:
+    """Whether rounding spoils a formula without coordinates, as it does 1 - erf(7)."""
+    if not constant.args:
+        return False
+    [found], _ = enclose([constant], Cover.of_boxes(np.zeros((3, 1)), np.ones((3, 1)), 0.0))
+    low, high = float(found.low[0]), float(found.high[0])
+    if not np.isfinite(constant_values(ordered([constant]))[constant]):
+        return False  # such a value is refused as it stands
+    return not high - low <= ACCURATE * max(low, -high, 0.0)
+
+
 def is_delicate(roots: Sequence[Node]) -> bool:
     """Whether the formulas have a switch or a singularity; if not, their `Reading` is empty."""
     return _plan(tuple(roots)).delicate
@@ -127,6 +140,10 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
     outermost = {a for node in below if node not in degrees for a in node.args}
     outermost.update(levels, *map(_delicate_arguments, nodes))
     wanted = {n: degrees[n] for n in below if n in outermost and n in degrees and len(n.axes) > 1}
+    for polynomial in list(wanted):  # their ranges take each coefficient for a known number
+        parts = (a for n in ordered([polynomial]) if n.axes for a in n.args if not a.axes)
+        if any(map(loses_digits, parts)):
+            del wanted[polynomial]
     last_user = {a: node for node in nodes for a in node.args if a not in roots}
     constants = constant_values(ordered([*roots, *levels]))
     return _Plan(nodes, constants, wanted, last_user, bool(below), _tolerances(nodes), set(below))

@@ -13,7 +13,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.formulas.calculus import Derivatives
 from igaframe.formulas.cover import Cover
-from igaframe.formulas.enclosure import Enclosure, Split, enclose
+from igaframe.formulas.enclosure import Enclosure, Split, enclose, loses_digits
 from igaframe.formulas.evaluation import Program, Reading
 from igaframe.formulas.grammar import parse
 from igaframe.formulas.graph import AXES, Node, number
@@ -45,8 +45,13 @@ class Function:
 
     @cached_property
     def constant(self) -> float | None:
-        """The value, if the function is a number or a formula without coordinates."""
-        return None if self.graph is None or self.graph.axes else float(self(np.zeros(3)))
+        """The value, if the function is a number or a formula without coordinates.
+
+        It is None too if rounding spoils that formula, so that the bounds enclose it.
+        """
+        if self.graph is None or self.graph.axes or loses_digits(self.graph):
+            return None
+        return float(self(np.zeros(3)))
 
     @cached_property
     def expression(self) -> Any:

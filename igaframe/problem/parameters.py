@@ -32,8 +32,8 @@ class Parameters(Mapping[str, float]):
         self._values = dict.fromkeys(self.stated, 0.0)
         for name in self._in_order():
             function = self._constant(self.stated[name], f"parameter {name}")
-            assert function.graph is not None and function.constant is not None
-            self._graphs[name.lower()], self._values[name] = function.graph, function.constant
+            assert function.graph is not None
+            self._graphs[name.lower()], self._values[name] = function.graph, _value(function)
 
     def __getitem__(self, name: str) -> float:
         return self._values[name]
@@ -63,8 +63,7 @@ class Parameters(Mapping[str, float]):
             return [self.evaluate(entry, name) for entry in datum]
         if not isinstance(datum, str):
             return datum
-        value = self._constant(datum, name).constant
-        assert value is not None
+        value = _value(self._constant(datum, name))
         return int(value) if value.is_integer() and abs(value) <= 2**53 else value
 
     def used_in(self, datum: Any) -> list[str]:
@@ -94,6 +93,10 @@ class Parameters(Mapping[str, float]):
                 f"{AXES[min(function.graph.axes)]}, but it must be one number."
             )
         return function
+
+
+def _value(function: Function) -> float:
+    return float(function(np.zeros(3)))
 
 
 def _table(given: Any) -> dict[str, Any]:

@@ -283,3 +283,29 @@ def test_a_slanted_layer_just_thicker_than_rounding_is_seen():
     moments = np.array([quad(lambda y: 2 / (1 + y), 0, 1, weight="cos", wvar=k)[0] for k in waves])
     energy = mean**2 + mean + 1 / 3 + 2 * moments**2 @ (np.tanh(waves) / waves)
     assert result.lower <= np.sqrt(energy) <= result.upper
+
+
+# Constants that rounding spoils
+
+
+@pytest.mark.parametrize(
+    "source, value",
+    [
+        ("(1-erf(7))*exp(49)", special.erfcx(7)),
+        ("(1-cos(1e-6))*1e12", 0.5),
+        ("1+(1-tanh(20))*exp(40)", 3),
+        ("if(tanh(20) < 1, 1, 2)", 1),
+        ("sqrt(1+(1-tanh(20))*exp(40)*(1+1e-9*x*y))", np.sqrt(3)),
+    ],
+)
+def test_a_constant_that_cancels_is_enclosed(source, value):
+    boundary = [Boundary("left"), Boundary("rest", "neumann")]
+    result = certify_zero(meshed_strip(0, 1), source=source, boundary=boundary)
+    assert not result.guaranteed or result.lower <= value / np.sqrt(3) <= result.upper
+
+
+def test_a_parameter_that_cancels_is_enclosed():
+    data = {"source": "1 + a", "parameters": {"a": "(1-tanh(20))*exp(40)"}}
+    boundary = [Boundary("left"), Boundary("rest", "neumann")]
+    result = certify_zero(SQUARE, boundary=boundary, **data)
+    assert not result.guaranteed or result.lower <= np.sqrt(3) <= result.upper

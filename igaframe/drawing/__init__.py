@@ -1,0 +1,1 @@
+"""From drawn outlines to conforming spline patches that keep every curve exact."""

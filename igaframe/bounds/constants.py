@@ -87,14 +87,14 @@ def _closed_form(data: DataMesh, ellipticity: Array) -> tuple[float, float]:
     problem, nu = data.problem, float(ellipticity.min())
     sides = np.ptp(problem.domain.bounds, axis=0)
     reaction = min(
-        least(data, problem.materials[b.patch].reaction, b).min() for b in data.region(None)
+        least(data, problem.materials[b.leader].reaction, b).min() for b in data.region(None)
     )
     friedrichs = 1 / np.sqrt(reaction) if reaction > 0 else np.inf
     if not data.natural_sides:
         return min(friedrichs, 1 / (np.pi * np.sqrt(nu * (sides**-2.0).sum()))), 0.0
     alpha = min(
-        least(data, problem.conditions[side].alpha, faces).min()
-        for side, faces in zip(data.natural_sides, data.region(data.natural_sides))
+        least(data, data.condition(faces).alpha, faces).min()
+        for faces in data.region(data.natural_sides)
     )
     if alpha <= 0:
         return friedrichs, np.inf
@@ -115,16 +115,16 @@ def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
                 f"{seen:.6g} or less. Give a lower bound on its eigenvalues, or leave it out."
             )
         return np.full(len(problem.materials), stated), caveats
-    found = []
+    found = np.empty(len(problem.materials))
     for boxes in data.region(None):
-        diffusion = problem.materials[boxes.patch].diffusion
+        diffusion = problem.materials[boxes.leader].diffusion
         sampled = _sampled_eigenvalues(sample(boxes))[0]
         if not all(entry.is_formula for entry in diffusion.entries):
             caveats.append(
                 "The diffusion is a callable, so its smallest eigenvalue was only sampled. Give "
                 "it as a formula, or state the constant 'ellipticity'."
             )
-            found.append(sampled)
+            found[boxes.patches] = sampled
             continue
         proved, where = _enclosed_eigenvalue(data, sample, boxes, sampled)
         if not proved > 0:
@@ -132,8 +132,8 @@ def _ellipticity(data: DataMesh, sample: Sampler) -> tuple[Array, list[str]]:
                 f"The diffusion could not be proved positive near {where}; it may vanish there. "
                 "If it does not, state a lower bound as the constant 'ellipticity'."
             )
-        found.append(proved if proved > 0 else sampled)
-    return np.array(found), caveats
+        found[boxes.patches] = proved if proved > 0 else sampled
+    return found, caveats
 
 
 def _sampled_eigenvalues(samples: Iterable[Array]) -> tuple[float, float]:
@@ -154,7 +154,7 @@ def _enclosed_eigenvalue(
 ) -> tuple[float, str]:
     """Bisect until the enclosure is within a factor two of the samples, or the effort is spent."""
     problem = data.problem
-    diffusion = problem.materials[boxes.patch].diffusion
+    diffusion = problem.materials[boxes.leader].diffusion
     settled = np.inf
     for remaining in reversed(range(40)):
         cover = data.cover(boxes)

@@ -220,7 +220,7 @@ class Hypotheses(ABC):
         ]
 
     def _too_fine(self) -> list[Function]:
-        patches = range(len(self.problem.materials))
+        patches = [group.patches[0] for group in self.problem.material_groups]
         functions = dict.fromkeys(f for patch in patches for f in self.data.functions(patch, None))
         margin = 2 * cover.MARGIN * self.data.scale.max()
         return [f for f in functions if f.graph and finest_tolerance(f.graph) <= margin]

@@ -13,7 +13,6 @@ from scipy.sparse.linalg import splu
 from igaframe.arrays import Array
 from igaframe.bounds.constants import least
 from igaframe.discretisation.data_mesh import DataMesh
-from igaframe.geometry import Side
 from igaframe.integration.quadrature import Pieces
 
 Solver = Callable[[sparse.csr_array], Callable[[Array], Array]]
@@ -28,7 +27,7 @@ def leak(data: DataMesh, faces: Pieces, inward: Array, area: Array) -> Array:
 
     `inward` is that from each face's mean to its cell's.
     """
-    condition = data.problem.conditions[Side(faces.patch, faces.face)]
+    condition = data.condition(faces)
     if condition.kind == "dirichlet":
         return inward
     return in_series(inward, least(data, condition.alpha, faces) * area)

@@ -12,8 +12,8 @@ ROUNDING = 1e-12  # relative; an enclosure of a formula that touches zero may re
 def sign_caveats(data: DataMesh) -> list[str]:
     """Constants and callables were checked when the problem was stated, the latter by samples."""
     problem, sides = data.problem, data.natural_sides
-    stated = [(problem.materials[cells.patch].reaction, cells) for cells in data.region(None)]
-    stated += zip((problem.conditions[side].alpha for side in sides), data.region(sides))
+    stated = [(problem.materials[cells.leader].reaction, cells) for cells in data.region(None)]
+    stated += [(data.condition(faces).alpha, faces) for faces in data.region(sides)]
     found = [
         _caveat(data, f, pieces) for f, pieces in stated if f.is_formula and f.constant is None
     ]

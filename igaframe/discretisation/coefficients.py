@@ -28,9 +28,11 @@ class Coefficients:
         self, problem: Problem, batch: Batch, reading: Reading | None = None, inside: bool = False
     ) -> None:
         self.reading, self.equation = reading, problem.equation
-        self.batch, self.material = batch, problem.materials[batch.patch]
+        self.batch, self.material = batch, problem.materials[batch.boxes.leader]
         face = None if inside else batch.boxes.face
-        self.condition = None if face is None else problem.conditions[Side(batch.patch, face)]
+        self.condition = (
+            None if face is None else problem.conditions[Side(batch.boxes.leader, face)]
+        )
         self._values: dict[Function | Diffusion, Any] = {}
 
     @property

@@ -5,7 +5,7 @@ function phi carries the reaction a(v, phi) - l(phi). One that lives on several 
 each the flux of v that it weighs there, and shares out the rest by the size of its trace.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -41,15 +41,19 @@ def consistent_flux(data: SplineDataMesh, v: Spline, weights: Mapping[Side, floa
 
     one = np.ones(space.size)  # the coefficients of the constant 1
     if space.mapping != "scalar" or np.abs(Spline(space, one).local - 1).max() > 1e-12:
-        one = solve_mass(*assemble(domain, space, mesh.region(), points, unit))
-    natural = (side for side in data.natural_sides if side in weights)
-    total = sum(weights[s] * (one @ tested(data.faces([s], mesh), residual)) for s in natural)
+        one = solve_mass(*assemble(domain, space, mesh.region(data.leaders), points, unit))
+
+    def by_weight(sides: list[Side]) -> Iterator[tuple[float, Region]]:
+        for weight in dict.fromkeys(weights.get(side, 0.0) for side in sides):
+            yield weight, data.faces([s for s in sides if weights.get(s, 0.0) == weight], mesh)
+
+    natural = by_weight([side for side in data.natural_sides if side in weights])
+    total = sum(weight * (one @ tested(faces, residual)) for weight, faces in natural)
     if not any(side in weights for side in data.dirichlet_sides):
         return float(total)
     rest = -tested(data.cells(mesh) + data.faces(data.natural_sides, mesh), residual)
     traces, weighted_traces = np.zeros((2, space.size))
-    for side in data.dirichlet_sides:
-        faces, weight = data.faces([side], mesh), weights.get(side, 0.0)
+    for weight, faces in by_weight(data.dirichlet_sides):
         own, trace = tested(faces, normal_flux), np.abs(tested(faces, unit))
         total, rest = total + weight * (one @ own), rest - own
         traces, weighted_traces = traces + trace, weighted_traces + weight * trace

@@ -118,10 +118,10 @@ class DataMesh(ABC):
             (
                 "reaction",
                 None,
-                lambda b: materials[b.patch].coefficients,
+                lambda b: materials[b.leader].coefficients,
                 _above(floor / self.length),
             ),
-            ("alpha", self.natural_sides, lambda b: (self._condition(b).alpha,), _above(floor)),
+            ("alpha", self.natural_sides, lambda b: (self.condition(b).alpha,), _above(floor)),
             ("dirichlet", self.dirichlet_sides, self._values, _judge_dirichlet),
         ):
             if name == "dirichlet" and self.homogeneous:
@@ -136,7 +136,15 @@ class DataMesh(ABC):
 
     @abstractmethod
     def region(self, sides: list[Side] | None) -> Sequence[Pieces]:
-        """The cells of `volume` patch by patch, or the faces of `boundary` on `sides`."""
+        """The cells of `volume`, or the faces of `boundary` on `sides`, in groups of like data."""
+
+    @abstractmethod
+    def leader(self, patch: int, face: int | None) -> int:
+        """That of the group which holds a patch, or one of its sides."""
+
+    @abstractmethod
+    def group(self, leader: int, face: int | None) -> Pieces:
+        """All cells or faces with that leader."""
 
     @abstractmethod
     def support(self) -> Sequence[Pieces]:
@@ -213,12 +221,10 @@ class DataMesh(ABC):
         return is_delicate([f.graph for f in self.functions(patch, face) if f.graph is not None])
 
     def table(self, patch: int, face: int | None) -> Table:
-        """The formulas on the cells of a patch, or on the faces of one of its sides."""
-        mesh = self.volume if face is None else self.boundary
+        """The formulas on the group that holds a patch, or one of its sides."""
+        mesh, patch = self.volume if face is None else self.boundary, self.leader(patch, face)
         if self._tables.get((patch, face), (None,))[0] is not mesh:
-            pieces = (
-                self.region(None)[patch] if face is None else self.region([Side(patch, face)])[0]
-            )
+            pieces = self.group(patch, face)
             functions, cover = self.functions(patch, face), self.cover(pieces, len(RADII))
             table = Table(functions, pieces, cover, self._singular(pieces))
             self._tables[patch, face] = mesh, table
@@ -229,7 +235,7 @@ class DataMesh(ABC):
         of Dirichlet data to the allowance for jumps."""
         if pieces.face is None:
             return self._loads(pieces) if 0 < self.source.tail < np.inf else ()
-        if self._condition(pieces).kind == "dirichlet":
+        if self.condition(pieces).kind == "dirichlet":
             return self._slopes(pieces)
         return self._values(pieces) if 0 < self.flux.tail < np.inf else ()
 
@@ -262,20 +268,21 @@ class DataMesh(ABC):
         varying = (g for g in self._values(faces) if g.constant != 0)
         return all(g.graph and vanishes_on(g.graph, self.cover(faces)) for g in varying)
 
-    def _condition(self, faces: Pieces) -> Any:
-        return self.problem.conditions[Side(faces.patch, faces.face)]
+    def condition(self, faces: Pieces) -> Any:
+        """The one on those faces of the boundary."""
+        return self.problem.conditions[Side(faces.leader, faces.face)]
 
     def _values(self, faces: Pieces) -> tuple[Function, ...]:
-        return self._condition(faces).values
+        return self.condition(faces).values
 
     def _slopes(self, faces: Pieces) -> tuple[Function, ...]:
-        return self.functions(faces.patch, faces.face)[len(self._values(faces)) :]
+        return self.functions(faces.leader, faces.face)[len(self._values(faces)) :]
 
     def _loads(self, cells: Pieces) -> tuple[Function, ...]:
-        return self.problem.materials[cells.patch].loads
+        return self.problem.materials[cells.leader].loads
 
     def _stiffness(self, cells: Pieces) -> tuple[Function, ...]:
-        return getattr(self.problem.materials[cells.patch].stiffness, "entries", ())
+        return getattr(self.problem.materials[cells.leader].stiffness, "entries", ())
 
     def dirichlet_survey(self) -> Survey | None:
         """The Dirichlet data, constants included."""
@@ -290,7 +297,7 @@ class DataMesh(ABC):
             formulas = [f for f in lookup(pieces) if constants or f.constant is None]
             if graphs := tuple(f.graph for f in formulas if f.graph is not None):
                 # Bisection towards a point leaves most patches and sides as they were.
-                key, cover = (pieces.patch, pieces.face, graphs, stiffness), self.cover(pieces)
+                key, cover = (pieces.leader, pieces.face, graphs, stiffness), self.cover(pieces)
                 fields = self._surveyed.get(key)
                 if not (fields and np.array_equal(fields[:2], (cover.low, cover.high))):
                     slopes = self._slopes(pieces) if sides is self.dirichlet_sides else ()
@@ -324,7 +331,7 @@ class DataMesh(ABC):
 
     def _least_eigenvalue(self, cells: Pieces, cover: Cover) -> Array:
         """Of the stiffness; 0 where that varies so much that its inverse may have a peak."""
-        stiffness = self.problem.materials[cells.patch].stiffness
+        stiffness = self.problem.materials[cells.leader].stiffness
         if not all(entry.is_formula for entry in stiffness.entries):
             return np.full(len(cells), np.inf)  # a caveat of its own says that nothing is proved
         least = stiffness.smallest_eigenvalue(cover)

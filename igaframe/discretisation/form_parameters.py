@@ -82,7 +82,7 @@ class Parameters(Mapping[str, Any]):
         outer = (
             face is not None
             and not batch.width[face // 2].any()
-            and Side(batch.patch, face) in problem.conditions
+            and Side(batch.boxes.leader, face) in problem.conditions
         )
         return problem.equation.parameters(self._data.on(batch, inside=not outer))
 

@@ -12,7 +12,9 @@ from igaframe.arrays import Array
 from igaframe.errors import place
 from igaframe.geometry import Domain
 from igaframe.integration.map_envelopes import MapBounds
+from igaframe.integration.maps import charts_of
 from igaframe.splines import SMOOTH, Boxes, Grid, Mesh
+from igaframe.splines.boxes import groups_of
 
 SPREAD = 48  # the most that det J may vary on the first complex neighbourhood of a cell
 WEIGHT_SPREAD = 2
@@ -21,40 +23,40 @@ AT_ZERO = {2: 1 / 8, 3: 1 / 4}  # the width of the cells at a zero of det J, whi
 DOMINANT = 8  # unevenness along one direction, over that along the others, that asks for slabs
 
 
-def graded(domain: Domain, grid: Grid, most: int) -> tuple[Mesh, str | None]:
+def graded(domain: Domain, grid: Grid, leaders: Array, most: int) -> tuple[Mesh, str | None]:
     """A mesh of such cells, finer than `grid`. Its lines need not continue across interfaces.
 
     If that takes more than `most` cells: a coarse mesh, and a place where it fails.
     """
     mesh = Mesh.of(replace(grid, joints=()))
-    due = [_due(domain, boxes) for boxes in mesh.region()]
+    due = [_due(domain, boxes) for boxes in mesh.region(leaders)]
     while (lines := _slabs(mesh, due)) and len(mesh) < most // 8:
         mesh = Mesh.of(mesh.grid.with_breaks(lines))
-        due = [_due(domain, boxes) for boxes in mesh.region()]
+        due = [_due(domain, boxes) for boxes in mesh.region(leaders)]
     finer = mesh
     while uneven := [boxes for boxes, _ in due if len(boxes)]:
         cells, before = np.concatenate([boxes.owner for boxes in uneven]), finer
         if len(finer) + len(cells) * (2**mesh.dim - 1) <= most:
             finer = finer.split(finer.cells[cells])
         if finer is before:
-            x = domain.patches[uneven[0].patch].evaluate(uneven[0].centre[:, :1])[0]
-            return mesh, f"{place(x[:, 0])} in patch {uneven[0].patch}"
+            patch = uneven[0].patches[0]
+            x = domain.patches[patch].evaluate(uneven[0].centre[:, :1])[0]
+            return mesh, f"{place(x[:, 0])} in patch {patch}"
         born = finer.leaves >= len(before.child)
-        fresh = filter(len, (boxes[born[boxes.owner]] for boxes in finer.region()))
+        fresh = filter(len, (boxes[born[boxes.owner]] for boxes in finer.region(leaders)))
         due = [_due(domain, boxes) for boxes in fresh]
     return finer, None
 
 
 def _due(domain: Domain, boxes: Boxes) -> tuple[Boxes, Array]:
     """The boxes that must be cut, and for each the directions (d, n) in which the map is uneven."""
-    patch = domain.patches[boxes.patch]
-    bounds = MapBounds(patch, boxes)
+    bounds = MapBounds(charts_of(domain, boxes), boxes)
     (low, high), (weight_low, weight_high) = bounds.measure, bounds.weight
     even = high[1] <= SPREAD * low[1]
     weight_even = (weight_high[1] <= WEIGHT_SPREAD * weight_low[1]).all(axis=0)
     due = ~(even.all(axis=0) & weight_even)
     uneven = DOMINANT * bounds.unevenness >= bounds.unevenness.max(axis=0)
-    if domain.degenerate[boxes.patch]:
+    if domain.degenerate[boxes.leader]:
         at_zero = low[0, 0] <= ZERO * high[0, 0]
         wide = (uneven & (boxes.width > 1.01 * AT_ZERO[domain.dim])).any(axis=0)
         due &= ~(at_zero & weight_even) | wide
@@ -66,7 +68,8 @@ def _slabs(
 ) -> dict[tuple[int, int], tuple[Array, Array]]:
     """Lines through the rows of a tensor mesh whose cells are all uneven across it alone."""
     lines = {}
-    for boxes, uneven in due:
+    by_patch = ((b[own].led_by_first(), u[:, own]) for b, u in due for own in groups_of(b.patches))
+    for boxes, uneven in by_patch:
         shape = mesh.grid.shape[boxes.patch]
         for k in range(mesh.dim):
             alone = uneven[k] & (uneven.sum(axis=0) == 1) & (boxes.width[k] > 2.0**-40)

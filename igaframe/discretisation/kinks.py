@@ -139,7 +139,7 @@ class _Line:
         while len(breaks) < len(self.breaks) + MOST_LINES and np.diff(breaks).min() > THIN[1]:
             lower, upper = self._parameters(breaks[:-1]), self._parameters(breaks[1:])
             boxes = Boxes(0, lower, upper, np.arange(len(breaks) - 1), self.face)
-            found = function.split(cover(self.patch, boxes, scale, 1))
+            found = function.split(cover(self.patch.charts, boxes, scale, 1))
             typical = found.smallest[np.isfinite(found.smallest)].max(initial=0.0)
             due = ~(found.rough <= np.maximum(1e-12 * typical, found.noise))
             if not due.any():

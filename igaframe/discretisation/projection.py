@@ -13,6 +13,7 @@ from igaframe.formulas import Function
 from igaframe.integration import Batch, Form, assemble, assemble_vector
 from igaframe.integration.slivers import Slivers
 from igaframe.splines import Boxes, Region, Space, unity
+from igaframe.splines.boxes import within
 
 
 def finite(values: Array | float) -> Array | float:
@@ -57,7 +58,7 @@ def motions_in(
     The third array holds the integral of each basis function over the part, (m * dofs,). A
     constant is represented exactly; a rotation may lie outside the space on a rational patch.
     """
-    region = [boxes for boxes in space.mesh.region() if boxes.patch in free.patches]
+    region = within(space.mesh.region(data.leaders), free.patches)
     ones = Form(vector=[("value", 1.0)])
     integrals = assemble_vector(data.problem.domain, space, region, points, lambda _: ones)
     own = integrals != 0

@@ -1,6 +1,6 @@
 """The data meshes of a problem on spline patches; see `data_mesh`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
 from functools import cached_property, partial
 
@@ -19,6 +19,7 @@ from igaframe.formulas.evaluation import Reading
 from igaframe.geometry import Side
 from igaframe.integration import Batch, map_envelopes, walk
 from igaframe.integration.envelopes import Hosts
+from igaframe.integration.maps import charts_of
 from igaframe.integration.quadrature import Counts, as_array
 from igaframe.integration.sampling import gauss
 from igaframe.problem import Problem
@@ -35,41 +36,82 @@ class SplineDataMesh(DataMesh):
 
     The data meshes are refined from `geometry`, on whose cells the map has bounds. `ungraded`
     names a place where that failed, if there is one.
+
+    Patches with one material and maps of one family are integrated together. `leaders` (patches,)
+    has the first of each such group. A degenerate patch stays alone.
     """
 
     volume: Mesh
     boundary: Mesh
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
+        domain, patches = problem.domain, range(len(problem.materials))
+        kinds = zip(map(id, problem.materials), domain.atlas.leaders.tolist())
+        self.leaders = np.array(
+            _firsts([i if domain.degenerate[i] else k for i, k in zip(patches, kinds)])
+        )
+        sides = [*problem.conditions]
+        firsts = _firsts(
+            [(self.leaders[s.patch], s.side, id(problem.conditions[s])) for s in sides]
+        )
+        self._side_leaders = np.tile(np.array(patches), (2 * domain.dim, 1))
+        for side, first in zip(sides, firsts):
+            self._side_leaders[side.side, side.patch] = sides[first].patch
         self.grid = following_the_data(problem, grid)
-        self.geometry, self.ungraded = graded(problem.domain, self.grid, MOST_CELLS)
+        self.geometry, self.ungraded = graded(domain, self.grid, self.leaders, MOST_CELLS)
         self._maps: dict[tuple[int, int | None], tuple[Array, MapTable]] = {}
         super().__init__(problem, self.geometry)
 
     def cells(self, mesh: Mesh, *others: Mesh) -> Region:
         """The cells of `mesh`, which own the boxes, cut along `others` and the data."""
-        region = mesh.region()
+        region = mesh.region(self.leaders)
         for other in dict.fromkeys([*others, self.volume]):
-            if other is not mesh and len(other) > len(region):
+            if other is not mesh and len(other) > len(self.leaders):
                 region = [other.cut(boxes) for boxes in region]
         return region
 
     def faces(self, sides: list[Side], mesh: Mesh, *others: Mesh) -> Region:
         """The faces of `mesh` on `sides`, cut along `others` and the data."""
-        region = [mesh.side(*side) for side in sides]
+        region = self.on_sides(mesh, sides)
         for other in (*others, self.boundary):
             region = [other.cut(boxes) for boxes in region]
         return region
 
+    def on_sides(self, mesh: Mesh, sides: Iterable[Side]) -> Region:
+        """The faces of `mesh` on `sides` as they are, in groups."""
+        groups: dict[tuple[int, int], list[int]] = {}
+        for patch, face in sides:
+            groups.setdefault((self.leader(patch, face), face), []).append(patch)
+        return [mesh.side(patches, face) for (_, face), patches in groups.items()]
+
     def region(self, sides: list[Side] | None) -> Region:
-        return self.volume.region() if sides is None else [self.boundary.side(*s) for s in sides]
+        return (
+            self.volume.region(self.leaders)
+            if sides is None
+            else self.on_sides(self.boundary, sides)
+        )
+
+    def leaders_of(self, face: int | None) -> Array:
+        """The `leaders`, or those for that side of each patch, which share the condition too."""
+        return self.leaders if face is None else self._side_leaders[face]
+
+    def leader(self, patch: int, face: int | None) -> int:
+        return int(self.leaders_of(face)[patch])
+
+    def group(self, leader: int, face: int | None, mesh: Mesh | None = None) -> Boxes:
+        mesh = mesh or (self.volume if face is None else self.boundary)
+        if face is not None:
+            return mesh.side(np.flatnonzero(self.leaders_of(face) == leader), face)
+        cells = np.flatnonzero(self.leaders[mesh.cells.patch] == leader)
+        return mesh.boxes(mesh.leaves[cells], cells)
 
     def support(self) -> Region:
         return self.region(None) + self.region(self.natural_sides)
 
     def cover(self, pieces: Boxes, radii: int = 1) -> Cover:
-        patch = self.problem.domain.patches[pieces.patch]
-        return map_envelopes.cover(patch, pieces, self.scale, radii)
+        return map_envelopes.cover(
+            charts_of(self.problem.domain, pieces), pieces, self.scale, radii
+        )
 
     def reading(self, batch: Batch, inside: bool = False) -> Reading:
         """The branches that the formulas take on a batch. Pass it whenever one is evaluated.
@@ -78,10 +120,10 @@ class SplineDataMesh(DataMesh):
         """
         boxes, face = batch.boxes, None if inside else batch.boxes.face
         if face is not None and (
-            boxes.width[face // 2].any() or Side(boxes.patch, face) not in self.problem.conditions
+            boxes.width[face // 2].any() or Side(boxes.leader, face) not in self.problem.conditions
         ):
             face = None
-        if not self.has_switches(boxes.patch, face):
+        if not self.has_switches(boxes.leader, face):
             return {}
         table, hosts = self.formulas(boxes, face)
         return table.reading(hosts.cell, hosts.inside)
@@ -98,17 +140,17 @@ class SplineDataMesh(DataMesh):
 
     def formulas(self, boxes: Boxes, face: int | None) -> tuple[Table, Hosts]:
         """The formulas of the patch or of that side, and the cells that hold the boxes."""
-        table = self.table(boxes.patch, face)
+        table = self.table(boxes.leader, face)
         return table, _hosts(
             self.volume if face is None else self.boundary, table.pieces.owner, boxes
         )
 
     def map(self, boxes: Boxes) -> tuple[MapTable, Hosts]:
         """The same for the patch's map."""
-        patch, face = key = boxes.patch, boxes.face
+        key = self.leader(boxes.leader, boxes.face), boxes.face
         if key not in self._maps:
-            own = self.geometry.region()[patch] if face is None else self.geometry.side(patch, face)
-            self._maps[key] = own.owner, MapTable(self.problem.domain.patches[patch], own)
+            own = self.group(*key, self.geometry)
+            self._maps[key] = own.owner, MapTable(charts_of(self.problem.domain, own), own)
         cells, table = self._maps[key]
         return table, _hosts(self.geometry, cells, boxes)
 
@@ -118,7 +160,7 @@ class SplineDataMesh(DataMesh):
         materials, mesh = self.problem.materials, self.volume
 
         def exact(boxes: Boxes) -> tuple[Function, ...]:
-            known = materials[boxes.patch].exact
+            known = materials[boxes.leader].exact
             return known if isinstance(known, tuple) else tuple(filter(None, [known]))
 
         scratch = copy(self)
@@ -138,8 +180,8 @@ class SplineDataMesh(DataMesh):
         return np.concatenate([fields for _, fields in parts], axis=-1)
 
     def _cause(self, pieces: Boxes) -> str | None:
-        if self.problem.domain.degenerate[pieces.patch]:
-            return f"det J of patch {pieces.patch} nears zero"
+        if self.problem.domain.degenerate[pieces.leader]:
+            return f"det J of patch {pieces.leader} nears zero"
         return None
 
     def _measures(self, pieces: Boxes) -> Array:
@@ -175,13 +217,20 @@ class SplineDataMesh(DataMesh):
         return level, near
 
 
+def _firsts(keys: Sequence[Hashable]) -> list[int]:
+    """For each key, the position of the first that equals it."""
+    seen: dict[Hashable, int] = {}
+    return [seen.setdefault(key, position) for position, key in enumerate(keys)]
+
+
 def _hosts(mesh: Mesh, cells: Array, boxes: Boxes) -> Hosts:
     """Where the boxes lie among those `cells` of the mesh."""
     if len(cells) == 1:
         found, row = np.full(len(boxes), cells[0]), np.zeros(len(boxes), np.int64)
     else:
-        found, order = mesh.locate(boxes.patch, boxes.centre), np.argsort(cells, kind="stable")
+        found, order = mesh.locate(boxes.patches, boxes.centre), np.argsort(cells, kind="stable")
         row = order[np.searchsorted(cells, found, sorter=order)]
+        assert (cells[row] == found).all(), "The boxes do not share their leader's data."
     lower, upper = (corner.take(mesh.leaves[found], axis=1) for corner in (mesh.lower, mesh.upper))
     inside = ((boxes.lower >= lower - OVERHANG) & (boxes.upper <= upper + OVERHANG)).all(axis=0)
     return Hosts.of(row, boxes.width / (upper - lower), inside)

@@ -9,7 +9,7 @@ from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
 from igaframe.discretisation.sample import Pair, Sample
 from igaframe.discretisation.tables import Apply, Table
-from igaframe.geometry import Patch
+from igaframe.geometry.charts import Charts
 from igaframe.integration import Batch, kernels
 from igaframe.integration.batch import once
 from igaframe.integration.envelopes import Divisor, Factor, Hosts, logarithm
@@ -29,15 +29,15 @@ class MapTable:
     parameters are scaled by the `lengths` (d, cells), so a thin cell costs no sharpness.
     """
 
-    def __init__(self, patch: Patch, cells: Boxes) -> None:
-        self.rational = patch.weights is not None
-        bounds = MapBounds(patch, cells, sharp=self.rational)
+    def __init__(self, charts: Charts, cells: Boxes) -> None:
+        self.rational = charts.rational
+        bounds = MapBounds(charts, cells, sharp=self.rational)
         self.affine = bounds.affine
         if not (self.rational or self.affine):
-            bounds = MapBounds(patch, cells, sharp=True)
+            bounds = MapBounds(charts, cells, sharp=True)
         self._bounds = bounds
         self.lengths, self._entries = bounds.lengths, dict[str, _Entry]()
-        tangents, lengths, dim = bounds.tangents, self.lengths[:, None, None], patch.dim
+        tangents, lengths, dim = bounds.tangents, self.lengths[:, None, None], charts.dim
         power = bounds.power
         with np.errstate(all="ignore"):
             cofactors = np.array([np.delete(tangents, k, 0).prod(axis=0) for k in range(dim)])
@@ -98,9 +98,8 @@ class SplineSample(Sample):
     def function(self, spline: Spline) -> Pair:
         """A scalar spline and its gradient."""
         batch, degree = self.batch, spline.space.degree
-        [(block, start)] = spline.space.components(batch.patch)
         wanted = derivatives(batch.dim, 0) + (() if self.on_face else derivatives(batch.dim, 1))
-        found = batch.evaluate(block, spline.local[start:], wanted)
+        found = batch.derivatives(spline, wanted)
         return self.from_parameters(found[0], found[1:], degree, spline.space.mapping == "rational")
 
     def from_parameters(
@@ -118,18 +117,17 @@ class SplineSample(Sample):
         """A vector field and its divergence. On a face: nothing, and minus the outward flux."""
         batch, degree = self.batch, y.space.degree
         value, slopes = derivatives(batch.dim, 0), derivatives(batch.dim, 1)
-        blocks = [(block, y.local[start:]) for block, start in y.space.components(batch.patch)]
         if y.space.mapping == "components":
-            found = np.array([batch.evaluate(*block, value + slopes) for block in blocks])
+            found = np.array([batch.derivatives(y, value + slopes, k) for k in range(batch.dim)])
             field = self.operand(Term((), found[:, 0], degree))
             if self.on_face:
                 return self.operand(), -1.0 * (self.normal * field)
             return field, self.operand(Term((self._trace,), found[:, 1:], degree))
         if self.on_face:
             k, end = divmod(batch.boxes.face or 0, 2)
-            outward = Term((self._over_measure,), batch.evaluate(*blocks[k], value)[0], degree)
+            outward = Term((self._over_measure,), batch.derivatives(y, value, k)[0], degree)
             return self.operand(), (1.0 - 2 * end) * self.operand(outward)
-        parts = [batch.evaluate(*block, (*value, slope)) for block, slope in zip(blocks, slopes)]
+        parts = [batch.derivatives(y, (*value, slope), k) for k, slope in enumerate(slopes)]
         field = self.operand(Term((self._piola,), np.array([part[0] for part in parts]), degree))
         divergence = sum((part[1] for part in parts[1:]), parts[0][1])
         return field, self.operand(Term((self._over_measure,), divergence, degree))

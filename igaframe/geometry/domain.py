@@ -11,6 +11,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, place, unknown_name
 from igaframe.geometry import contact, matching, measures, names
 from igaframe.geometry.breaks import common_breaks
+from igaframe.geometry.charts import Atlas
 from igaframe.geometry.foreign import as_patches
 from igaframe.geometry.frozen import Frozen
 from igaframe.geometry.jacobian import examine_jacobian
@@ -159,6 +160,11 @@ class Domain(Frozen):
     def dim(self) -> int:
         """2 or 3."""
         return self.patches[0].dim
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        """The maps of all patches, for work on many at once."""
+        return Atlas([(patch.knots, patch.points, patch.weights) for patch in self.patches])
 
     @cached_property
     def size(self) -> float:

@@ -17,7 +17,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.geometry import bernstein
 from igaframe.geometry.patch import Patch
-from igaframe.geometry.pieces import Pieces, determinant_entries
+from igaframe.geometry.pieces import Pieces
 from igaframe.geometry.scale import Scale, lengths
 from igaframe.geometry.sides import Side
 
@@ -111,9 +111,9 @@ def examine_jacobian(
 def _spans(patch: Patch, orders: Mapping[int, int], scale: Scale, floor: float) -> Iterator[_Cells]:
     """Batches of spans with det J times a positive function, freed of collapsed sides' zeros."""
     lower, upper = bernstein.grid_boxes(patch.breaks)
-    for part in bernstein.batches(lower.shape[1], determinant_entries(patch)):
+    for part in bernstein.batches(lower.shape[1], patch.charts.determinant_entries):
         low, high = lower[:, part], upper[:, part]
-        pieces = Pieces(patch, low, high)
+        pieces = Pieces(patch.charts, low, high)
         det = pieces.determinant_numerator()
         det /= bernstein.extremes(pieces.weight, patch.dim)[1] ** (patch.dim + 1)
         for side in (s for s, order in orders.items() if order):

@@ -9,7 +9,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.geometry import bernstein
 from igaframe.geometry.patch import Patch
-from igaframe.geometry.pieces import bezier_nets, net_entries
+from igaframe.geometry.pieces import bezier_nets
 from igaframe.geometry.scale import Scale
 from igaframe.geometry.sides import Interface, Side, across, orientations, tangents
 
@@ -115,7 +115,7 @@ def distance(patches: Sequence[Patch], interface: Interface) -> tuple[float, Arr
     breaks = [np.union1d(t, _aligned_knots(b.breaks, interface, k)) for k, t in enumerate(a.breaks)]
     breaks[interface.a.direction] = np.full(2, float(interface.a.end))
     lower, upper = bernstein.grid_boxes(breaks)
-    parts = bernstein.batches(lower.shape[1], net_entries(a) + net_entries(b))
+    parts = bernstein.batches(lower.shape[1], a.charts.net_entries + b.charts.net_entries)
     found = (_distance_on(a, b, interface, lower[:, part], upper[:, part]) for part in parts)
     return max(found, key=lambda each: each[0])
 
@@ -124,10 +124,10 @@ def _distance_on(
     a: Patch, b: Patch, interface: Interface, lower: Array, upper: Array
 ) -> tuple[float, Array]:
     ends = across(interface, lower), across(interface, upper)
-    xa, wa = (on_side(net, interface.a) for net in bezier_nets(a, lower, upper))
+    xa, wa = (on_side(net, interface.a) for net in bezier_nets(a.charts, lower, upper))
     xb, wb = (
         _aligned(on_side(net, interface.b), interface)
-        for net in bezier_nets(b, np.minimum(*ends), np.maximum(*ends))
+        for net in bezier_nets(b.charts, np.minimum(*ends), np.maximum(*ends))
     )
     anchor, wa, wb = xa[(0,) * a.dim], wa[..., 0, :], wb[..., 0, :]
     common = bernstein.product(wa, wb)

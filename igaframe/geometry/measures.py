@@ -7,7 +7,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.geometry import bernstein
 from igaframe.geometry.patch import Patch
-from igaframe.geometry.pieces import Pieces, bezier_nets, determinant_entries, net_entries
+from igaframe.geometry.pieces import Pieces, bezier_nets
 
 BOX_SLACK = 1e-4  # of the extent along each axis
 BOX_LEVELS = 8
@@ -43,13 +43,16 @@ def _tighten(patch: Patch, seen: Array) -> tuple[Array, Array]:
     settled = []
     for level in range(BOX_LEVELS + 1):
         low, high = np.empty(lower.shape), np.empty(lower.shape)
-        for part in bernstein.batches(lower.shape[1], net_entries(patch)):
-            nets, _ = bezier_nets(patch, lower[:, part], upper[:, part])
+        for part in bernstein.batches(lower.shape[1], patch.charts.net_entries):
+            nets, _ = bezier_nets(patch.charts, lower[:, part], upper[:, part])
             low[:, part], high[:, part] = bernstein.extremes(nets, patch.dim)
             seen = _hull([seen, bernstein.corners(nets, patch.dim).swapaxes(-1, -2)])
         slack = BOX_SLACK * (seen[1] - seen[0])
         loose = ((seen[0] - slack > low.T) | (seen[1] + slack < high.T)).any(axis=1)
-        if level == BOX_LEVELS or loose.sum() * 2**patch.dim * net_entries(patch) > BOX_ENTRIES:
+        if (
+            level == BOX_LEVELS
+            or loose.sum() * 2**patch.dim * patch.charts.net_entries > BOX_ENTRIES
+        ):
             loose[:] = False
         settled += [low.T[~loose], high.T[~loose]]
         if not loose.any():
@@ -73,8 +76,8 @@ def signed_size(patch: Patch) -> float:
     """The integral of det J: exact for B-splines, by converged Gauss rules for NURBS."""
     lower, upper = bernstein.grid_boxes(patch.breaks)
     total = 0.0
-    for part in bernstein.batches(lower.shape[1], 8 * determinant_entries(patch)):
-        pieces = Pieces(patch, lower[:, part], upper[:, part])
+    for part in bernstein.batches(lower.shape[1], 8 * patch.charts.determinant_entries):
+        pieces = Pieces(patch.charts, lower[:, part], upper[:, part])
         integrand = pieces.determinant_numerator() * pieces.widths.prod(axis=0)
         if pieces.rational:
             total += _rational_integral(integrand, pieces.weight)

@@ -13,7 +13,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, whole_number
 from igaframe.geometry import knots as knot_vectors
 from igaframe.geometry import pieces
-from igaframe.geometry.bernstein import batches
+from igaframe.geometry.charts import Charts
 from igaframe.geometry.frozen import Frozen, read_only
 from igaframe.geometry.pieces import MapEnclosure
 
@@ -74,35 +74,17 @@ class Patch(Frozen):
         """The distinct knots of each direction."""
         return read_only(tuple(np.unique(t) for t in self.knots))
 
+    @cached_property
+    def charts(self) -> Charts:
+        """The map alone, as `pieces` takes it."""
+        return Charts.of([(self.knots, self.points, self.weights)])
+
     def evaluate(self, params: Array) -> tuple[Array, Array]:
         """Points (d, n) and Jacobians [i, k] = dx_i/dxi_k (d, d, n) at `params` (d, n) in [0, 1].
 
         At an interior knot the derivative is the one from above.
         """
-        params = np.asarray(params, dtype=float)
-        x, jacobian = np.empty(params.shape), np.empty((self.dim, *params.shape))
-        for part in batches(params.shape[1], pieces.net_entries(self)):
-            x[:, part], jacobian[..., part] = self._evaluate(params[:, part])
-        return x, jacobian
-
-    def _evaluate(self, params: Array) -> tuple[Array, Array]:
-        spans = pieces.spans_at(self, params)
-        one_span = (spans == spans[:, :1]).all()
-        points, weights = pieces.acting_points(self, spans[:, :1] if one_span else spans)
-        anchor = points[(0,) * self.dim]  # offsets keep their digits far from the origin
-        net = points - anchor
-        sums = [net if weights is None else np.concatenate([net * weights, weights], axis=-2)]
-        for t, p, span, xi in zip(self.knots, self.degrees, spans, params):
-            values, slopes = knot_vectors.values_and_slopes(
-                knot_vectors.knots_around(t, p, span), xi
-            )
-            pairs = [(values, partial) for partial in sums] + [(slopes, sums[0])]
-            sums = [np.einsum("jn,j...n->...n", *pair) for pair in pairs]
-        value, slope = sums[0], np.stack(sums[1:], axis=1)
-        if weights is None:
-            return anchor + value, slope
-        x = value[:-1] / value[-1]
-        return anchor + x, (slope[:-1] - x[:, None] * slope[-1]) / value[-1]
+        return self.charts.evaluate(np.asarray(params, dtype=float))
 
     def enclose(self, lower: Array, upper: Array) -> MapEnclosure:
         """Ranges of x, J and det J over parameter boxes (d, n) that each lie in one knot span.
@@ -110,11 +92,13 @@ class Patch(Frozen):
         They are proved by Bernstein coefficients, up to rounding. A box may have zero width; on
         an interior knot it then belongs to the span above.
         """
-        return pieces.enclose(self, np.asarray(lower, float), np.asarray(upper, float))
+        return pieces.enclose(self.charts, np.asarray(lower, float), np.asarray(upper, float))
 
     def bounding_boxes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The ranges of x alone, as in `enclose`. A constant coordinate comes out exactly so."""
-        return pieces.bounding_boxes(self, np.asarray(lower, float), np.asarray(upper, float))
+        return pieces.bounding_boxes(
+            self.charts, np.asarray(lower, float), np.asarray(upper, float)
+        )
 
     def insert_knots(self, direction: int, knots: Any) -> "Patch":
         """The same map with more `knots`, strictly between 0 and 1, in one direction."""
@@ -139,7 +123,8 @@ class Patch(Frozen):
 def with_knots(patch: Patch, knots: Sequence[Array]) -> Patch:
     """A copy of `patch` on other knots in [0, 1], which the caller vouches for."""
     result = copy.copy(patch)
-    vars(result).pop("breaks", None)
+    for derived in ("breaks", "charts"):
+        vars(result).pop(derived, None)
     result._set(knots=tuple(knots))
     return result
 
@@ -258,7 +243,7 @@ def _check_cost(patch: Patch) -> None:
             f"The solid has degrees {patch.degrees}; the limit for solids is {MAX_SOLID_DEGREE}."
         )
     spans = prod(len(b) - 1 for b in patch.breaks)
-    most = MAX_WORK // (pieces.determinant_entries(patch) * pieces.net_entries(patch))
+    most = MAX_WORK // (patch.charts.determinant_entries * patch.charts.net_entries)
     if spans > most:
         raise InputError(
             f"The patch has {spans:,} knot spans; the limit for degrees {patch.degrees} is "

@@ -1,32 +1,16 @@
-"""The polynomial pieces of a patch: Bézier nets, Jacobians, and enclosures proved from them."""
+"""The polynomial pieces of patches: Bézier nets, Jacobians, and enclosures proved from them."""
 
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
-from math import prod
-from typing import Protocol
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.geometry import bernstein
 from igaframe.geometry.bernstein import batches, derivative, extremes, product
-from igaframe.geometry.knots import bezier_matrices, find_spans, knots_around
-
-
-class SplineMap(Protocol):
-    """What this module needs of a `Patch`, whose own methods are built on it."""
-
-    @property
-    def knots(self) -> tuple[Array, ...]: ...
-    @property
-    def points(self) -> Array: ...
-    @property
-    def weights(self) -> Array | None: ...
-    @property
-    def degrees(self) -> tuple[int, ...]: ...
-    @property
-    def dim(self) -> int: ...
+from igaframe.geometry.charts import Charts
+from igaframe.geometry.knots import bezier_matrices, knots_around
 
 
 @dataclass(frozen=True)
@@ -41,32 +25,18 @@ class MapEnclosure:
     det_high: Array
 
 
-def spans_at(patch: SplineMap, params: Array) -> Array:
-    """The knot spans (d, n) that hold the parameters (d, n)."""
-    return np.array([find_spans(*each) for each in zip(patch.knots, patch.degrees, params)])
-
-
-def acting_points(patch: SplineMap, spans: Array) -> tuple[Array, Array | None]:
-    """The control points (*orders, d, n) and weights (*orders, 1, n) that act on each span."""
-    shape = patch.points.shape[:-1]
-    offsets = np.ravel_multi_index(tuple(np.indices([p + 1 for p in patch.degrees])), shape)
-    index = offsets[..., None] + np.ravel_multi_index(tuple((spans.T - patch.degrees).T), shape)
-    points = patch.points.take(patch.dim * index[..., None, :] + np.arange(patch.dim)[:, None])
-    return points, None if patch.weights is None else patch.weights.take(index)[..., None, :]
-
-
 def bezier_nets(
-    patch: SplineMap, lower: Array, upper: Array, *, relative: bool = False
+    charts: Charts, lower: Array, upper: Array, *, relative: bool = False
 ) -> tuple[Array, Array]:
     """Bézier points (*orders, d, n) and weights (*orders, 1, n) on boxes within knot spans.
 
     With `relative`, each net is moved close to the origin first, which keeps differences accurate.
     """
-    spans = spans_at(patch, (lower + upper) / 2)
-    points, weights = acting_points(patch, spans)
+    spans = charts.spans((lower + upper) / 2)
+    points, weights = charts.acting(spans)
     if relative:
-        points = points - points[(0,) * patch.dim]
-    for k, (knots, degree) in enumerate(zip(patch.knots, patch.degrees)):
+        points = points - points[(0,) * charts.dim]
+    for k, (knots, degree) in enumerate(zip(charts.knots, charts.degrees)):
         matrices = bezier_matrices(knots_around(knots, degree, spans[k]), lower[k], upper[k])
         points, weights = _combine(matrices, points, weights, k)
     return points, np.ones_like(points[..., :1, :]) if weights is None else weights
@@ -89,32 +59,22 @@ def _combine(
     return (anchor + offset / total).swapaxes(0, axis), total.swapaxes(0, axis)
 
 
-def bounding_boxes(patch: SplineMap, lower: Array, upper: Array) -> tuple[Array, Array]:
+def bounding_boxes(charts: Charts, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Boxes (d, n) that hold the images of parameter boxes within knot spans."""
     low, high = np.empty(lower.shape), np.empty(lower.shape)
-    for part in batches(lower.shape[1], net_entries(patch)):
-        points, _ = bezier_nets(patch, lower[:, part], upper[:, part])
-        low[:, part], high[:, part] = extremes(points, patch.dim)
+    for part in batches(lower.shape[1], charts.net_entries):
+        points, _ = bezier_nets(charts[part], lower[:, part], upper[:, part])
+        low[:, part], high[:, part] = extremes(points, charts.dim)
     return low, high
 
 
-def net_entries(patch: SplineMap) -> int:
-    """The number of coordinates in one Bézier net."""
-    return patch.dim * prod(p + 1 for p in patch.degrees)
-
-
-def determinant_entries(patch: SplineMap) -> int:
-    """About the number of Bernstein coefficients of det J on one span."""
-    return prod((patch.dim + (patch.weights is not None)) * p for p in patch.degrees)
-
-
 class Pieces:
-    """The map X / W of a patch on a batch of knot spans, given by their corners (d, n)."""
+    """The map X / W on a batch of knot spans, given by their corners (d, n)."""
 
-    def __init__(self, patch: SplineMap, lower: Array, upper: Array) -> None:
-        self.dim, self.widths = patch.dim, upper - lower
-        self.rational = patch.weights is not None
-        self.points, weights = bezier_nets(patch, lower, upper, relative=True)
+    def __init__(self, charts: Charts, lower: Array, upper: Array) -> None:
+        self.dim, self.widths = charts.dim, upper - lower
+        self.rational = charts.rational
+        self.points, weights = bezier_nets(charts, lower, upper, relative=True)
         self.coordinates = list(np.moveaxis(self.points * weights, -2, 0))
         self.weight = weights[..., 0, :]
 
@@ -156,20 +116,17 @@ def _determinant(rows: list[list[Array]]) -> Array:
     return minors[tuple(range(len(rows)))]
 
 
-def enclose(patch: SplineMap, lower: Array, upper: Array) -> MapEnclosure:
+def enclose(charts: Charts, lower: Array, upper: Array) -> MapEnclosure:
     """Enclose the map on parameter boxes within knot spans.
 
     Derivatives are formed on whole spans and then restricted, so tiny boxes lose no digits.
     """
     dim, count = lower.shape
-    shape = patch.points.shape[:-1]
-    keys = np.ravel_multi_index(tuple(spans_at(patch, (lower + upper) / 2)), shape)
-    distinct, owner = np.unique(keys, return_inverse=True)
+    of_spans, starts, stops, owner = charts.distinct_spans((lower + upper) / 2)
     jacobian, det = np.empty((2, dim, dim, count)), np.empty((2, count))
-    for part in batches(len(distinct), determinant_entries(patch)):
-        spans = np.unravel_index(distinct[part], shape)
-        start = np.array([t[s] for t, s in zip(patch.knots, spans)])
-        pieces = Pieces(patch, start, np.array([t[s + 1] for t, s in zip(patch.knots, spans)]))
+    for part in batches(starts.shape[1], charts.determinant_entries):
+        start = starts[:, part]
+        pieces = Pieces(of_spans[part], start, stops[:, part])
         boxes = np.flatnonzero((owner >= part.start) & (owner < part.stop))
         which = owner[boxes] - part.start
         local = [(c[:, boxes] - start[:, which]) / pieces.widths[:, which] for c in (lower, upper)]
@@ -178,7 +135,7 @@ def enclose(patch: SplineMap, lower: Array, upper: Array) -> MapEnclosure:
             jacobian[:, :, k, boxes] = _ranges(pieces, column, 2, which, *local)
         numerator = pieces.determinant_numerator()
         det[:, boxes] = _ranges(pieces, [numerator], dim + 1, which, *local)[:, 0]
-    return MapEnclosure(*bounding_boxes(patch, lower, upper), *jacobian, *det)
+    return MapEnclosure(*bounding_boxes(charts, lower, upper), *jacobian, *det)
 
 
 def _ranges(

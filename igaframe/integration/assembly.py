@@ -69,26 +69,28 @@ def _run(
 ) -> Array:
     def work(batch: Batch) -> tuple[Array, dict[Any, Array], dict[int, Array]]:
         terms = form(batch)
-        cells = batch.cells(space.components(batch.patch)[0][0])
+        cells = batch.cells(batch.components(space)[0][0])
         matrices = _local_matrices(batch, space, terms.matrix) if stencils else {}
         return cells, matrices, _local_vectors(batch, space, terms.vector)
 
     vector = np.zeros(space.rows)
     entries = (space.degree + 1) ** (2 * domain.dim) // 2 if stencils else 0
-    for boxes, (cells, matrices, vectors) in walk(domain, region, points, work, entries=entries):
-        components = space.components(boxes.patch)
+    for boxes, (cells, matrices, vectors) in walk(
+        domain, space.apart(region), points, work, entries=entries
+    ):
+        components = space.components(patch := boxes.patches[0])
         for i, local in vectors.items():
             block, start = components[i]
             kernels.scatter(vector[start:], local, block.functions, cells)
         for (i, j), local in matrices.items():
             assert stencils
-            stencils.add(boxes.patch, i, j, local, cells)
+            stencils.add(patch, i, j, local, cells)
     return vector if space.extraction is None else space.extraction.T @ vector
 
 
 def _local_vectors(batch: Batch, space: Space, terms: Terms) -> dict[int, Array]:
     vectors = {}
-    for i, (block, _) in enumerate(space.components(batch.patch)):
+    for i, (block, _) in enumerate(batch.components(space)):
         data: dict[Any, Array] = {}
         for name, given in terms:
             own = np.asarray(given)[i] if isinstance(space, ProductSpace) else given
@@ -102,7 +104,7 @@ def _local_vectors(batch: Batch, space: Space, terms: Terms) -> dict[int, Array]
 
 def _local_matrices(batch: Batch, space: Space, terms: Terms) -> dict[tuple[int, int], Array]:
     """The local matrices of the pairs of components i <= j."""
-    blocks = [block for block, _ in space.components(batch.patch)]
+    blocks = [block for block, _ in batch.components(space)]
     data: dict[tuple[int, int], dict[Any, Array]] = {}
     for name, given in terms:
         factors = [

@@ -12,7 +12,6 @@ from igaframe.integration.maps import patch_map
 from igaframe.integration.programs import Derivative
 from igaframe.integration.sampling import Rule, Sampler, derivatives, rules_for
 from igaframe.splines import Boxes, Space, Spline
-from igaframe.splines.blocks import Block
 from igaframe.splines.product_space import ProductSpace
 
 Operator = Literal["value", "grad", "div", "normal"]
@@ -35,8 +34,7 @@ class Batch(Sampler):
 
     def __init__(self, domain: Domain, boxes: Boxes, rules: Sequence[Rule]) -> None:
         super().__init__(boxes, rules)
-        self.domain, self.patch = domain, boxes.patch
-        self.map = patch_map(domain.patches[boxes.patch])
+        self.domain, self.map = domain, patch_map(domain, boxes.leader)
         self._up_to_first = derivatives(self.dim, 0) + derivatives(self.dim, 1)
 
     def with_rule(self, rule: Rule) -> "Batch":
@@ -44,6 +42,16 @@ class Batch(Sampler):
         other = Batch(self.domain, self.boxes, rules_for(self.boxes, rule))
         other._hosts = self._hosts
         return other
+
+    @property
+    def patch(self) -> int:
+        """For code that takes one patch at a time."""
+        return self.boxes.patch
+
+    @property
+    def _patches(self) -> Array | list[int]:
+        """That of each box, or the one that they share."""
+        return [self.boxes.leader] if self.boxes.members is None else self.boxes.members
 
     @once
     def _homogeneous(self) -> Array:
@@ -69,7 +77,7 @@ class Batch(Sampler):
     @once
     def x(self) -> Array:
         """The points, (d, q, n)."""
-        return self._coordinates[:, 0] + self.map.origin[:, None, None]
+        return self._coordinates[:, 0] + self.map.origins[:, None, self._patches]
 
     @once
     def parameters(self) -> Array:
@@ -104,7 +112,8 @@ class Batch(Sampler):
         """The outward normal times the surface element; finite where det J vanishes."""
         assert self.boxes.face is not None
         k, end = divmod(self.boxes.face, 2)
-        sign, columns = self.domain.orientation[self.patch] * (2 * end - 1), self.jacobian
+        sign = np.asarray(self.domain.orientation)[self._patches] * (2 * end - 1)
+        columns = self.jacobian
         if self.dim == 2:
             return sign * (1 - 2 * k) * np.stack([columns[1, 1 - k], -columns[0, 1 - k]])
         return sign * np.cross(columns[:, (k + 1) % 3], columns[:, (k + 2) % 3], axis=0)
@@ -182,10 +191,10 @@ class Batch(Sampler):
         if isinstance(spline.space, ProductSpace):
             return self.value_and_gradient(spline)[("value", "grad").index(name)]
         parts = []
-        for component, (block, start) in enumerate(spline.space.components(self.patch)):
+        for component in range(1 if spline.space.mapping in ("scalar", "rational") else self.dim):
             factors = self.operator(spline.space, component, name)
             if factors:
-                values = self.evaluate(block, spline.local[start:], list(factors))
+                values = self.derivatives(spline, list(factors), component)
                 parts += [factor * part for factor, part in zip(factors.values(), values)]
         total = parts[0]
         for part in parts[1:]:
@@ -198,8 +207,8 @@ class Batch(Sampler):
             return self.apply("value", spline), self.apply("div", spline)
         value, *slopes = self._up_to_first
         parts = [
-            self.evaluate(block, spline.local[start:], (value, slope)).reshape(2, -1)
-            for (block, start), slope in zip(spline.space.components(self.patch), slopes)
+            self.derivatives(spline, (value, slope), k).reshape(2, -1)
+            for k, slope in enumerate(slopes)
         ]
         coordinates = self._coordinates.reshape(self.dim, 1 + self.dim, -1)
         mapped = kernels.piola(coordinates, self.det.ravel(), (*parts, parts[0])[:3])
@@ -215,8 +224,7 @@ class Batch(Sampler):
         return np.stack([p[0] for p in parts]), np.stack([self.physical(p[1:]) for p in parts])
 
     def _parametric(self, spline: Spline, component: int = 0) -> Array:
-        block, start = spline.space.components(self.patch)[component]
-        values = self.evaluate(block, spline.local[start:], self._up_to_first)
+        values = self.derivatives(spline, self._up_to_first, component)
         return self._divided(values) if spline.space.mapping == "rational" else values
 
     def physical(self, gradient: Array) -> Array:
@@ -231,22 +239,21 @@ class Batch(Sampler):
         return self._hessian(spline, 0)
 
     def _hessian(self, spline: Spline, component: int) -> Array:
-        block, start = spline.space.components(self.patch)[component]
-        first = self._parametric(spline, component)
-        second = self._second(
-            block, spline.local[start:], first, spline.space.mapping == "rational"
-        )
+        first, wanted = self._parametric(spline, component), derivatives(self.dim, 2)
+        second = self.derivatives(spline, wanted, component)
+        second = self._second(second, first, spline.space.mapping == "rational")
+        of_map = self.evaluate(self.map.block, self.map.numerators, wanted)
         for slope, numerator, coordinate in zip(
-            self.physical(first[1:]), self.map.numerators, self._coordinates
+            self.physical(first[1:]), of_map, self._coordinates
         ):
-            second -= slope * self._second(self.map.block, numerator, coordinate, True)
+            second -= slope * self._second(numerator, coordinate, True)
         half = np.einsum("kiqn,klqn->ilqn", self.inverse, second)
         return np.einsum("ilqn,ljqn->ijqn", half, self.inverse)
 
-    def _second(self, block: Block, coefficients: Array, first: Array, rational: bool) -> Array:
-        """Parametric second derivatives of a spline, or of its quotient `first` by the weight."""
+    def _second(self, second: Array, first: Array, rational: bool) -> Array:
+        """A spline's `second` derivatives as a matrix, or those of its quotient `first` by W."""
         wanted, shape = derivatives(self.dim, 2), (self.dim, self.dim, *self.shape)
-        second = self.evaluate(block, coefficients, wanted).reshape(shape)
+        second = second.reshape(shape)
         if not rational or self.weight is None or self.map.weights is None:
             return second
         curvature = self.evaluate(self.map.block, self.map.weights, wanted).reshape(shape)

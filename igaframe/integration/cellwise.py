@@ -11,6 +11,7 @@ from igaframe.geometry import Domain, Side
 from igaframe.integration.batch import Batch
 from igaframe.integration.walk import walk
 from igaframe.splines import Boxes, Mesh, Space, Spline
+from igaframe.splines.blocks import Block
 
 Sides = str | Iterable[str | Side]  # a boundary name or "PATCH:SIDE", or several
 
@@ -34,7 +35,10 @@ def cell_diameters(domain: Domain, mesh: Mesh) -> Array:
         return np.linalg.norm(corners.x[:, first] - corners.x[:, second], axis=0).max(axis=0)
 
     ends = np.array([0.0, 1.0]), np.full(2, 0.5)
-    return np.concatenate([values for _, values in walk(domain, mesh.region(), ends, longest)])
+    diameters = np.empty(len(mesh))
+    for boxes, values in walk(domain, mesh.region(domain.atlas.leaders), ends, longest):
+        diameters[boxes.owner] = values
+    return diameters
 
 
 def shape_functions(space: Space, boxes: Boxes) -> tuple[Array, list[Spline]]:
@@ -43,8 +47,8 @@ def shape_functions(space: Space, boxes: Boxes) -> tuple[Array, list[Spline]]:
     Returns their numbers (slots, n), and for each slot one discontinuous spline that equals the
     function of that slot on every box. A box with fewer functions has zero in its last slots.
     """
-    [(block, start)] = space.components(boxes.patch)
-    cells = boxes.owner - block.first_cell
+    [(block, start)] = space.components(boxes.patches[0])
+    cells = block.rows(boxes.owner)
     rows = start + block.functions[cells]
     entries = space.matrix[rows.ravel()].tocoo()
     keys = (entries.row // rows.shape[1]).astype(np.int64) * space.size + entries.col
@@ -56,13 +60,13 @@ def shape_functions(space: Space, boxes: Boxes) -> tuple[Array, list[Spline]]:
     dofs[slot, box] = dof
     coefficients = np.zeros((len(dofs), rows.size))
     np.add.at(coefficients, (slot[pair_of_entry], entries.row), entries.data)
-    broken = _broken(space, boxes.patch, cells)
+    broken = _broken(space, block, cells)
     return dofs, [Spline(broken, row) for row in coefficients]
 
 
-def _broken(space: Space, patch: int, cells: Array) -> Space:
-    """The space in which each of those cells of the patch has its own copy of the B-splines."""
-    splines, block = copy.copy(space.splines), copy.copy(space.splines.blocks[patch][0])
+def _broken(space: Space, block: Block, cells: Array) -> Space:
+    """The space in which each of those cells of a block has its own copy of the B-splines."""
+    splines, block = copy.copy(space.splines), copy.copy(block)
     block.functions = np.zeros_like(block.functions)
     splines.size = len(cells) * block.functions.shape[1]
     block.functions[cells] = np.arange(splines.size).reshape(len(cells), -1)

@@ -16,15 +16,10 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.formulas.cover import EPS, RADII, Cover, Net, margin_of
-from igaframe.geometry import Patch, bernstein
+from igaframe.geometry import bernstein
 from igaframe.geometry.bernstein import batches, extremes, product
-from igaframe.geometry.pieces import (
-    Pieces,
-    bezier_nets,
-    determinant_entries,
-    net_entries,
-    spans_at,
-)
+from igaframe.geometry.charts import Charts
+from igaframe.geometry.pieces import Pieces, bezier_nets
 from igaframe.integration.kernels import kernel
 from igaframe.splines import Boxes
 
@@ -32,12 +27,13 @@ _WITH_ZERO = np.r_[0.0, RADII]
 MOST_PARTS, MOST_HALVINGS = 600, 3  # of the boxes that are cut for sharper bounds
 
 
-def _parts(boxes: Boxes) -> tuple[Boxes, int]:
-    """Equal parts of the boxes, box by box, and how many times narrower they are."""
+def _parts(charts: Charts, boxes: Boxes) -> tuple[Charts, Boxes, int]:
+    """Equal parts of the boxes, box by box, with their charts; and how many times narrower they are."""
     narrower, each = 1, 2 ** sum(boxes.extended)
     while len(boxes) * each <= MOST_PARTS and narrower < 2**MOST_HALVINGS:
+        charts = charts[np.repeat(np.arange(len(boxes)), each)]
         boxes, narrower = boxes.halved(), 2 * narrower
-    return boxes, narrower
+    return charts, boxes, narrower
 
 
 def _by_box(bounds: Array, count: int) -> Array:
@@ -75,25 +71,25 @@ def _taylor_sums(net: Array, orders: Array, radii: Array) -> Array:
     return found
 
 
-def cover(patch: Patch, boxes: Boxes, scale: Array, radii: int) -> Cover:
+def cover(charts: Charts, boxes: Boxes, scale: Array, radii: int) -> Cover:
     """The boxes as the enclosure of a formula needs them, with that many `RADII`."""
     dim, count = boxes.lower.shape
     low, high, sides = np.empty((dim, count)), np.empty((dim, count)), np.empty((dim, count))
     spread = np.empty((dim, radii, dim, count))
-    for part in batches(count, net_entries(patch)):
-        points, weights = bezier_nets(patch, boxes.lower[:, part], boxes.upper[:, part])
+    for part in batches(count, charts.net_entries):
+        points, weights = bezier_nets(charts[part], boxes.lower[:, part], boxes.upper[:, part])
         low[:, part], high[:, part] = extremes(points, dim)
         for k in range(dim):
             polygons = np.linalg.norm(np.diff(points, axis=k), axis=-2).sum(axis=k)
             sides[k, part] = polygons.max(axis=tuple(range(dim - 1)))
         spread[..., part] = _spread(points, weights, RADII[:radii])
-    if radii > 1 and patch.weights is not None:
-        parts, narrower = _parts(boxes)
+    if radii > 1 and charts.rational:
+        of_parts, parts, narrower = _parts(charts, boxes)
         if narrower > 1:
-            nets = bezier_nets(patch, parts.lower, parts.upper)
+            nets = bezier_nets(of_parts, parts.lower, parts.upper)
             spread = _by_box(_spread(*nets, narrower * RADII[:radii]), count).max(axis=-1)
-    normal = None if boxes.face is None else _normals(patch, boxes)
-    net = partial(_net, patch, boxes, sides)
+    normal = None if boxes.face is None else _normals(charts, boxes)
+    net = partial(_net, charts, boxes, sides)
     return Cover(low, high, margin_of(low, high, scale), spread, normal, net)
 
 
@@ -113,16 +109,16 @@ def _spread(points: Array, weights: Array, radii: Array) -> Array:
     return np.moveaxis(np.where(np.isnan(moved), np.inf, moved), 2, 0)
 
 
-def _net(patch: Patch, boxes: Boxes, sides: Array, inset: Array) -> Net:
+def _net(charts: Charts, boxes: Boxes, sides: Array, inset: Array) -> Net:
     """No point is further than `inset` from the boxes that remain, whose `sides` are (d, n)."""
     share = np.minimum(inset / np.maximum(sides, np.finfo(float).tiny), 0.5)
-    return bezier_nets(patch, boxes.lower + share * boxes.width, boxes.upper - share * boxes.width)
+    return bezier_nets(charts, boxes.lower + share * boxes.width, boxes.upper - share * boxes.width)
 
 
-def _normals(patch: Patch, faces: Boxes) -> Array:
+def _normals(charts: Charts, faces: Boxes) -> Array:
     """At their centres, of either sign."""
-    along = np.delete(patch.evaluate(faces.centre)[1], (faces.face or 0) // 2, axis=1)
-    if patch.dim == 2:
+    along = np.delete(charts.evaluate(faces.centre)[1], (faces.face or 0) // 2, axis=1)
+    if charts.dim == 2:
         normal = np.stack([along[1, 0], -along[0, 0]])
     else:
         normal = np.cross(along[:, 0], along[:, 1], axis=0)
@@ -139,14 +135,14 @@ class MapBounds:
     `sharp` bounds take longer.
     """
 
-    def __init__(self, patch: Patch, boxes: Boxes, sharp: bool = False) -> None:
-        self.rational = patch.weights is not None
-        self.power = patch.dim + 1 if boxes.face is None else 2 * patch.dim - 2
-        parts, narrower = _parts(boxes) if sharp else (boxes, 1)
+    def __init__(self, charts: Charts, boxes: Boxes, sharp: bool = False) -> None:
+        self.rational = charts.rational
+        self.power = charts.dim + 1 if boxes.face is None else 2 * charts.dim - 2
+        charts, parts, narrower = _parts(charts, boxes) if sharp else (charts, boxes, 1)
         with np.errstate(all="ignore"):
             found = [
-                _bounds(patch, parts[some], narrower * _WITH_ZERO, self.power)
-                for some in batches(len(parts), patch.dim * determinant_entries(patch))
+                _bounds(charts[some], parts[some], narrower * _WITH_ZERO, self.power)
+                for some in batches(len(parts), charts.dim * charts.determinant_entries)
             ]
         tangents, slopes, lows, highs, unevenness = (
             _by_box(np.concatenate(arrays, axis=-1), len(boxes)) for arrays in zip(*found)
@@ -173,12 +169,10 @@ class MapBounds:
         return self.tangents[:, 0, 0] / self.weight[0, 0, 0] ** 2
 
 
-def _bounds(patch: Patch, boxes: Boxes, radii: Array, power: int) -> tuple[Array, ...]:
+def _bounds(charts: Charts, boxes: Boxes, radii: Array, power: int) -> tuple[Array, ...]:
     """The polynomials are formed on whole spans and then restricted, which keeps their digits."""
-    dim, spans = patch.dim, spans_at(patch, boxes.centre)
-    spans, which = np.unique(spans, axis=1, return_inverse=True)
-    start, stop = (np.array([t[s + end] for t, s in zip(patch.knots, spans)]) for end in (0, 1))
-    pieces, which = Pieces(patch, start, stop), which.ravel()
+    of_spans, start, stop, which = charts.distinct_spans(boxes.centre)
+    dim, pieces = charts.dim, Pieces(of_spans, start, stop)
     local = [(c - start[:, which]) / pieces.widths[:, which] for c in (boxes.lower, boxes.upper)]
 
     def vector(*components: Array) -> tuple[Array, Array, Array]:

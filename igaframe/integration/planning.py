@@ -83,7 +83,7 @@ def first_jobs(
     # To an integrand's bound, one point means a direction without width.
     points = (max(accuracy.points, 2),) * len(pieces.powers)
     if accuracy.few is not None and len(pieces) >= 500:
-        hosts = [m.widths[:, m.locate(pieces.patch, pieces.centre)] for m in accuracy.coarse]
+        hosts = [m.widths[:, m.locate(pieces.patches, pieces.centre)] for m in accuracy.coarse]
         small = (pieces.width < 0.3 * np.min(hosts, axis=0)).all(axis=0)
         return [Job(pieces[small], (accuracy.few,) * len(points)), Job(pieces[~small], points)]
     if accuracy.atol == np.inf or not bounded:  # any rule will do, or none can be foreseen
@@ -126,12 +126,14 @@ def next_jobs(
     settled = np.searchsorted(np.cumsum(errors), allowed / 2)
     # The odd factor keeps pieces that differ only by rounding on the same side of the limit.
     limit, target = 0.97 * errors[settled], allowed / (2 * (len(errors) - settled))
-    estimated = {part.pieces.patch for part in parts if not part.bounded.all()}
+    estimated = [p.pieces.patches[~p.bounded] for p in parts if not p.bounded.all()]
+    estimated = np.unique(np.concatenate([np.zeros(0, int), *estimated])).tolist()
     again: dict[tuple[Counts, bool], list[Pieces]] = {}
     kept = []
     for part in parts:
         poor = part.reducible.sum(axis=0) > max(limit, target)  # the others would lose their bound
-        worthwhile = -1 if not pursue else WORTHWHILE if part.pieces.patch in estimated else np.inf
+        beside = np.isin(part.pieces.patches[poor], estimated)
+        worthwhile = np.where(beside, WORTHWHILE, np.inf) if pursue else -1
         redone = np.zeros(len(poor), bool)
         for chosen, job in _remedies(
             part, np.flatnonzero(poor), target, accuracy, worthwhile, halve
@@ -144,7 +146,7 @@ def next_jobs(
 
 
 def _remedies(
-    part: Part, poor: Array, target: float, accuracy: Accuracy, worthwhile: float, halve: bool
+    part: Part, poor: Array, target: float, accuracy: Accuracy, worthwhile: Array | int, halve: bool
 ) -> Iterator[tuple[Array, Job]]:
     """Those of the `poor` pieces that can be improved, in groups, each with its new job.
 

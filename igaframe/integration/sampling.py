@@ -8,7 +8,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.integration import kernels, programs
 from igaframe.integration.programs import Derivative
-from igaframe.splines import Boxes, Mesh
+from igaframe.splines import Boxes, Mesh, Space, Spline
 from igaframe.splines.blocks import Block
 from igaframe.splines.knots import tabulate
 
@@ -50,14 +50,37 @@ class Sampler:
         self._hosts: dict[Mesh, Array] = {}
         self._tables: dict[Block, list[Array]] = {}
 
+    def hosts(self, mesh: Mesh) -> Array:
+        """The active cell that holds each box."""
+        if mesh not in self._hosts:
+            self._hosts[mesh] = mesh.locate(self.boxes.patches, self.boxes.centre)
+        return self._hosts[mesh]
+
     def cells(self, block: Block) -> Array:
-        """The cell of the block that holds each box."""
+        """The same among the cells of a block."""
         if len(block.functions) == 1:
             return np.zeros(len(self.boxes), np.int64)
-        if block.mesh not in self._hosts:
-            found = block.mesh.locate(block.patch, self.boxes.centre)
-            self._hosts[block.mesh] = found - block.first_cell
-        return self._hosts[block.mesh]
+        return block.rows(self.hosts(block.mesh))
+
+    def components(self, space: Space) -> list[tuple[Block, int]]:
+        """Those of the space on the boxes, which must be set `apart` for it."""
+        assert len(space.by_run(self.boxes)) == 1
+        return space.components(self.boxes.patches[0])
+
+    def derivatives(
+        self, spline: Spline, wanted: Sequence[Derivative], component: int = 0
+    ) -> Array:
+        """(wanted, points, n): those of one component of a spline, before it is mapped."""
+        groups = spline.space.by_run(self.boxes)
+        if len(groups) == 1:
+            block, start = self.components(spline.space)[component]
+            return self.evaluate(block, spline.local[start:], wanted)
+        found = np.empty((len(wanted), *self.shape))
+        for own in groups:
+            found[..., own] = Sampler(self.boxes[own], self.rules).derivatives(
+                spline, wanted, component
+            )
+        return found
 
     def tables(self, block: Block, order: int = 1) -> list[Array]:
         """Per direction, the B-splines and their derivatives: (order + 1, q, p + 1, n)."""

@@ -23,17 +23,17 @@ class Stencils:
         self.space = space
         self.offsets: dict[tuple[int, int], Array] = {}
         self.starts = np.zeros(space.rows + 1, np.int64)
-        for patch in range(len(space.splines.blocks)):
-            components = space.components(patch)
+        self._runs = space.runs
+        for run, components in enumerate(self._runs):
             for i, (test, start) in enumerate(components):
-                sizes = [len(self._layout(patch, i, j)[2]) for j in range(i, len(components))]
-                self.offsets[patch, i] = np.cumsum([0, *sizes])
+                sizes = [len(self._layout(run, i, j)[2]) for j in range(i, len(components))]
+                self.offsets[run, i] = np.cumsum([0, *sizes])
                 self.starts[start + 1 : start + 1 + len(test)] = sum(sizes)
         np.cumsum(self.starts, out=self.starts)
         self.values = np.zeros(self.starts[-1])
 
-    def _layout(self, patch: int, i: int, j: int) -> tuple[Array, Array, Array]:
-        components = self.space.components(patch)
+    def _layout(self, run: int, i: int, j: int) -> tuple[Array, Array, Array]:
+        components = self._runs[run]
         return _layout(components[i][0].local_shape, components[j][0].local_shape, i == j)
 
     def _rows(self, block: Block, start: int) -> Array:
@@ -42,10 +42,11 @@ class Stencils:
         )
 
     def add(self, patch: int, i: int, j: int, local: Array, cells: Array) -> None:
-        """Add the local matrices of the components i <= j on those cells."""
-        block, start = self.space.components(patch)[i]
-        test, slot, _ = self._layout(patch, i, j)
-        slot = slot + self.offsets[patch, i][j - i]
+        """Add the local matrices of the components i <= j on those cells of a patch's run."""
+        run = self.space.splines.run[patch]
+        block, start = self._runs[run][i]
+        test, slot, _ = self._layout(run, i, j)
+        slot = slot + self.offsets[run, i][j - i]
         kernels.scatter_matrix(self._rows(block, start), local, test, slot, block.functions, cells)
 
     def matrix(self) -> sparse.csr_array:
@@ -58,35 +59,36 @@ class Stencils:
 
     def _half(self) -> sparse.csr_array:
         """U, with the matrix U + U^T."""
-        space = self.space
         blocks = {
-            start: (patch, i, block)
-            for patch in range(len(space.splines.blocks))
-            for i, (block, start) in enumerate(space.components(patch))
+            start: (run, i, block)
+            for run, components in enumerate(self._runs)
+            for i, (block, start) in enumerate(components)
         }
         keys = np.concatenate([blocks[start][2].keys for start in sorted(blocks)])
         columns, starts = np.empty(len(self.values), np.int32), np.zeros_like(self.starts)
-        for start, (patch, i, block) in sorted(blocks.items()):
+        for start, (run, i, block) in sorted(blocks.items()):
             rows = self._rows(block, start)
             rows[:, 0] /= 2
-            tables = np.stack(block.factors), *self._neighbours(patch, i)
+            tables = np.stack(block.factors), *self._neighbours(run, i)
             kernels.compress(rows, *tables, keys, starts[start:], self.values, columns)
         return _csr(self.values[: starts[-1]], columns[: starts[-1]], starts)
 
-    def _neighbours(self, patch: int, i: int) -> tuple[Array, Array]:
+    def _neighbours(self, run: int, i: int) -> tuple[Array, Array]:
         """The tables by which `kernels.compress` finds the column of each slot."""
-        components = self.space.components(patch)
+        components = self._runs[run]
         test, width = components[i][0], 2 * self.space.degree + 1
-        neighbours = np.zeros((len(test.axes), max(test.shape), len(components) * width), np.int64)
+        neighbours = np.zeros(
+            (len(test.axes), max(map(len, test.axes)), len(components) * width), np.int64
+        )
         slots = []
         for j in range(i, len(components)):
             trial, start = components[j]
             for k, (own, other) in enumerate(zip(test.axes, trial.axes)):
                 a, b = np.ogrid[: test.local_shape[k], : trial.local_shape[k]]
                 column = j * width + b - a + own.line.degree
-                stride = int(np.prod(trial.shape[k + 1 :]))
-                neighbours[k, own.functions[:, :, None], column] = stride * other.functions[:, None]
-            offsets = self._layout(patch, i, j)[2]
+                terms = trial.terms[k][other.functions]
+                neighbours[k, own.functions[:, :, None], column] = terms[:, None]
+            offsets = self._layout(run, i, j)[2]
             slots.append(np.column_stack([np.full(len(offsets), start), j * width + offsets]))
         return neighbours, np.ascontiguousarray(np.vstack(slots))
 

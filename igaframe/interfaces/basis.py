@@ -18,7 +18,6 @@ from igaframe.integration.maps import balanced_parts, base_grid, shared_per_dire
 from igaframe.integration.slivers import Slivers
 from igaframe.splines import SMOOTH, Boxes, Cells, Grid, Mesh, Space
 from igaframe.splines.grid import SAME_BREAK
-from igaframe.splines.knots import KnotLine
 from igaframe.splines.mesh import FINEST
 
 MOST_DEGREE = 20
@@ -88,14 +87,15 @@ class Basis(ABC):
         if self.cell_count > MOST_CELLS:
             return self.cell_count
         grid = self._grid()
-        counts = np.zeros(self.degrees.shape, object)
-        for (patch, k), degree in np.ndenumerate(self.degrees):
-            line = KnotLine.of(int(degree), grid.breaks[patch][k], grid.smoothness[patch][k])
-            counts[patch, k] = int(line.multiplicity[:-1].sum())
-        sides = [(joint.patch, joint.side) for joint in grid.joints_both_ways()]
-        for patch, side in sides + [(pole.patch, pole.side) for pole in grid.collapses]:
-            counts[patch, side // 2] -= 1
-        return int(counts.prod(axis=1).sum())
+        counts = -(grid.links.other >= 0).reshape(-1, grid.dim, 2).sum(axis=2)
+        for (k, degree), (_, smoothness, first) in zip(enumerate(self.degrees.T), grid.strips):
+            own = np.repeat(degree, np.diff(first))
+            multiplicity = np.clip(own - smoothness, 1, own + 1)
+            multiplicity[first[:-1]], multiplicity[first[1:] - 1] = degree + 1, 0
+            counts[:, k] += np.add.reduceat(multiplicity, first[:-1])
+        for pole in grid.collapses:
+            counts[pole.patch, pole.side // 2] -= 1
+        return int(counts.astype(object).prod(axis=1).sum())
 
     def _grid(self) -> Grid:
         if "mesh" in vars(self):
@@ -244,4 +244,5 @@ def stiffness(basis: Basis, points: int | None = None) -> sparse.csr_array:
     """The Laplace matrix before boundary conditions, by `points` (degree + 1) Gauss points."""
     points = whole_number("points", basis.degree + 1 if points is None else points, 1, 64)
     laplace = Form(matrix=[("grad", 1.0)])
-    return assemble(basis.domain, basis.space, basis.mesh.region(), points, lambda _: laplace)[0]
+    region = basis.mesh.region(basis.domain.atlas.leaders)
+    return assemble(basis.domain, basis.space, region, points, lambda _: laplace)[0]

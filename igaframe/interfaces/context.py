@@ -115,13 +115,19 @@ class Context:
         the solution is C1. No field may be on a finer mesh than the solution.
         """
         given, mesh = self._splines(fields), self.basis.mesh
-        if any(other.cut(b) is not b for other in _meshes(given) for b in mesh.region()):
+        if any(
+            other.cut(b) is not b
+            for other in _meshes(given)
+            for b in mesh.region(self.data.leaders)
+        ):
             raise InputError(
                 "integrate_jumps needs fields on the solution's mesh or a coarser one, but one "
                 "is on a finer mesh. Project it onto context.auxiliary_basis() first."
             )
         shares = []
-        for faces in interior_faces(mesh, self.basis.degrees if kinks_only else None):
+        for faces in interior_faces(
+            mesh, self.data.leaders, self.basis.degrees if kinks_only else None
+        ):
             half = self._across(faces, integrand, given) / 2
             shares += [(faces.inside, half), (faces.outside, half)]
         return self._per_cell(shares)
@@ -133,10 +139,11 @@ class Context:
         """
         given, basis = self._splines(fields), self.basis if basis is None else basis
         region = self.data.cells(self.basis.mesh, basis.mesh, *_meshes(given))
+        region = basis.space.apart(region)
         domain, points = self.problem.domain, max(self._points(given), basis.degree + 2)
 
         def local_loads(batch: Batch) -> tuple[Array, Array]:
-            [(block, start)] = basis.space.components(batch.patch)
+            [(block, start)] = batch.components(basis.space)
             [(derivative, [factor])] = batch.operator(basis.space, 0, "value").items()
             values = _evaluate(function, self._parameters(batch, given), batch) * factor * batch.dx
             parts = values.reshape(-1, *batch.shape)

@@ -30,7 +30,7 @@ class Nets:
     def __init__(self, batch: Batch) -> None:
         self.batch, self.shape = batch, batch.point_shape
         patch = batch.domain.patches[batch.patch]
-        points, weights = bezier_nets(patch, batch.boxes.lower, batch.boxes.upper)
+        points, weights = bezier_nets(patch.charts, batch.boxes.lower, batch.boxes.upper)
         self._weight = weights[..., 0, :]
         self.weights = bernstein.elevated(self._weight, self.shape)
         coordinates = np.moveaxis(points * weights, -2, 0)

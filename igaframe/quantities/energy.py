@@ -1,5 +1,7 @@
 """The energy: a(u, u) = 2 a(w, u) - a(w, w) + |||u - w|||^2, whose first term is linear in u."""
 
+import numpy as np
+
 from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.sample import Pair
@@ -13,9 +15,9 @@ class EnergyFunctional(Functional):
 
     def __init__(self, data: SplineDataMesh) -> None:
         super().__init__(data)
-        patches = [(patch, None) for patch in range(len(data.problem.materials))]
-        for patch, face in [*patches, *data.natural_sides]:
-            self.pieces[patch, face] = Boxes.whole(patch, data.problem.dim, face)
+        for boxes in data.support():
+            whole = Boxes.whole(np.unique(boxes.patches), data.problem.dim, boxes.face)
+            self.pieces[whole.leader, whole.face] = whole
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
         self._w = primal.w

@@ -26,4 +26,4 @@ def peaks(mesh: Mesh, excess: Array, further: int) -> Array:
 
 def within(finer: Mesh, mesh: Mesh, cells: Array) -> Array:
     """The mask of the cells of `finer` that lie in the masked `cells` of `mesh`."""
-    return np.hstack([cells[mesh.locate(boxes.patch, boxes.centre)] for boxes in finer.region()])
+    return cells[mesh.locate(finer.cells.patch, np.add(*finer.cells.corners(finer.grid)) / 2)]

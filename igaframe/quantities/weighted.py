@@ -5,6 +5,7 @@ sides is a(u, chi) - l(chi), for any chi that is 1 on them and 0 on the other Di
 """
 
 from collections.abc import Collection, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,21 +35,26 @@ NEGLIGIBLE = 1e-13  # of a weight's size
 class WeightedFunctional(Functional):
     def __init__(self, data: SplineDataMesh, stated: WeightedSum) -> None:
         super().__init__(data)
-        problem = data.problem
+        problem, self._known = data.problem, dict[Any, Function]()
         self._scalar: dict[tuple[int, int | None], Function] = {
             **{(self._patch(p), None): self._read(w) for p, w in stated.value.items()},
             **{self._side(side): self._read(w) for side, w in stated.trace.items()},
         }
         self._vector = {self._patch(p): self._read_vector(w) for p, w in stated.gradient.items()}
-        self._flux = {
+        self._flux: dict[Any, float] = {
             self._side(side): real_number("The weight of a flux", weight, -np.inf)
             for side, weight in stated.flux.items()
         }
         self._unbounded, self._only_flux = "", not (self._scalar or self._vector or stated.per)
         places = [*self._scalar, *((patch, None) for patch in self._vector), *self._flux]
+        alike: dict[tuple[Any, ...], list[int]] = {}
         for patch, face in dict.fromkeys(places):
-            whole = data.geometry.cut(Boxes.whole(patch, problem.dim, face))
-            self.pieces[patch, face] = self._resolved(whole)
+            weights = self._scalar.get((patch, face)), self._flux.get((patch, face))
+            key = face, data.leader(patch, face), *weights, *self._vector.get(patch, ())
+            alike.setdefault(key, []).append(patch)
+        for (face, *_), patches in alike.items():
+            whole = data.geometry.cut(Boxes.whole(patches, problem.dim, face))
+            self.pieces[whole.leader, face] = self._resolved(whole)
         if stated.per is not None:
             self.divisor = WeightedFunctional(data, stated.per)._of_one()
 
@@ -85,15 +91,15 @@ class WeightedFunctional(Functional):
         boxes, one = sample.batch.boxes, sample.one
         formulas = Formulas(self.data, sample, self._weights(boxes), bounded)
         q = vector = tested = sample.operand()
-        if weight := self._scalar.get((boxes.patch, boxes.face)):
+        if weight := self._scalar.get((boxes.leader, boxes.face)):
             q = formulas.scalar(weight) * one
         if boxes.face is None:
-            if boxes.patch in self._vector:
-                vector = formulas.vector(self._vector[boxes.patch])[0] * one
+            if boxes.leader in self._vector:
+                vector = formulas.vector(self._vector[boxes.leader])[0] * one
         elif sample.values.condition.kind == "dirichlet":  # there u is the datum
             q, tested = tested, q
         else:
-            tested = self._flux.get(Side(boxes.patch, boxes.face), 0.0) * one
+            tested = self._flux.get(Side(boxes.leader, boxes.face), 0.0) * one
             q = q - sample.reaction * tested
         return Parts(Pair(q, vector), tested)
 
@@ -127,8 +133,11 @@ class WeightedFunctional(Functional):
         return Side(*side)
 
     def _read(self, weight: Any) -> Function:
-        problem = self.data.problem
-        function = Function(problem.parameters.bind(weight), "weight")
+        """Equal numbers and texts give one function, so that their patches share batches."""
+        problem, key = self.data.problem, weight if isinstance(weight, str | Real) else object()
+        if key in self._known:
+            return self._known[key]
+        function = self._known[key] = Function(problem.parameters.bind(weight), "weight")
         if not function.is_formula:
             raise InputError("A weight must be a number or a formula: a callable has no bounds.")
         function(problem.domain.bounds.T)  # refuses z in the plane
@@ -143,8 +152,8 @@ class WeightedFunctional(Functional):
     # Boxes on which the weights are analytic
 
     def _weights(self, boxes: Boxes) -> list[Function]:
-        scalar = self._scalar.get((boxes.patch, boxes.face))
-        vector = self._vector.get(boxes.patch, []) if boxes.face is None else []
+        scalar = self._scalar.get((boxes.leader, boxes.face))
+        vector = self._vector.get(boxes.leader, []) if boxes.face is None else []
         return [scalar, *vector] if scalar else vector
 
     def _resolved(self, boxes: Boxes) -> Boxes:

@@ -1,4 +1,4 @@
-"""The tensor B-splines, of all levels, that touch the cells of one patch of a mesh."""
+"""The tensor B-splines, of all levels, that touch the cells of some patches of a mesh."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,19 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.splines.grid import dyadic_point
+from igaframe.splines.grid import Strip, unravelled
 from igaframe.splines.knots import KnotLine, blossoms
 from igaframe.splines.mesh import Mesh
-
-_LEVEL_SHIFT = 56
-
-
-def _keys(level: Array, index: Array) -> Array:
-    return (level << _LEVEL_SHIFT) + index
-
-
-def _level_and_index(keys: Array) -> tuple[Array, Array]:
-    return keys >> _LEVEL_SHIFT, keys & ((1 << _LEVEL_SHIFT) - 1)
 
 
 def _search(keys: Array, wanted: Array) -> Array:
@@ -28,122 +18,171 @@ def _search(keys: Array, wanted: Array) -> Array:
     return np.where(keys[found] == wanted, found, -1)
 
 
-def tensor_numbers(factors: Sequence[Array], sizes: Sequence[int]) -> Array:
-    """Row by row, the C-order numbers of all combinations of the (n, m_k) `factors`."""
-    numbers = factors[0]
-    for factor, size in zip(factors[1:], sizes[1:]):
-        shape = len(factor), numbers.shape[1] * factor.shape[1]
-        numbers = (numbers[:, :, None] * size + factor[:, None, :]).reshape(shape)
-    return numbers
-
-
-def tensor_products(factors: Sequence[Array]) -> Array:
-    """Row by row, the products of all combinations of the (n, m_k) `factors`."""
+def tensor_products(factors: Sequence[Array], operation: np.ufunc = np.multiply) -> Array:
+    """Row by row and in C order, the products of all combinations of the (n, m_k) `factors`."""
     products = factors[0]
     for factor in factors[1:]:
         shape = len(factor), products.shape[1] * factor.shape[1]
-        products = (products[:, :, None] * factor[:, None, :]).reshape(shape)
+        products = operation(products[:, :, None], factor[:, None, :]).reshape(shape)
     return products
 
 
 class Axis:
-    """One direction of a block: its distinct intervals, and the B-splines that touch them."""
+    """One direction of a block: its distinct intervals, and the B-splines that touch them.
 
-    def __init__(self, line: KnotLine, level: Array, index: Array) -> None:
+    Each B-spline has a `member` among the block's patches, a `level` and an `index`, and they are
+    numbered in that order.
+    """
+
+    def __init__(self, line: KnotLine, member: Array, level: Array, index: Array) -> None:
         self.line = line
-        intervals, self.interval_of_node = np.unique(_keys(level, index), return_inverse=True)
-        level, index = _level_and_index(intervals)
-        positions = line.positions(level, index)
-        self.windows = dyadic_point(line.breaks, level[:, None], positions)
+        self._present = np.zeros((len(line.first) - 1, level.max() + 1), bool)
+        self._present[member, level] = True
+        members, levels = np.nonzero(self._present)
+        counts = line.count(levels, members)
+        self._first_key = np.zeros(self._present.shape, np.int64)
+        self._first_key[members, levels] = counts.cumsum() - counts
 
-        local = np.arange(line.degree + 1)
-        touching = _keys(level, line.first_function(level, index))[:, None] + local
+        intervals, self.interval_of_node = np.unique(
+            self._first_key[member, level] + index, return_inverse=True
+        )
+        row = np.searchsorted(counts.cumsum(), intervals, "right")
+        member, level = members[row], levels[row]
+        start = self._first_key[member, level]
+        positions = line.positions(level, intervals - start, member)
+        self.windows = line.points(level, positions, member)
+
+        start += line.first_function(level, intervals - start, member)
+        touching = start[:, None] + np.arange(line.degree + 1)
         self.keys, seen, numbers = np.unique(touching, return_index=True, return_inverse=True)
         self.functions = numbers.reshape(touching.shape)
-        self.level, self.index = _level_and_index(self.keys)
         interval, slot = np.divmod(seen, line.degree + 1)
+        self.member, self.level = member[interval], level[interval]
+        self.index = self.keys - self._first_key[self.member, self.level]
         self.positions = positions[interval[:, None], slot[:, None] + np.arange(line.degree + 2)]
 
     def __len__(self) -> int:
         return len(self.keys)
 
-    def find(self, level: Array, index: Array) -> Array:
-        return _search(self.keys, _keys(level, index))
+    def find(self, member: Array, level: Array, index: Array) -> Array:
+        """The numbers of B-splines that exist on their level, or -1 for those that touch none."""
+        known = np.minimum(level, self._present.shape[1] - 1)
+        found = _search(self.keys, self._first_key[member, known] + index)
+        return np.where(self._present[member, known] & (known == level), found, -1)
 
     @cached_property
     def inner_knots(self) -> Array:
         """Each function's knots without the first and the last, (functions, p)."""
-        return dyadic_point(self.line.breaks, self.level[:, None], self.positions[:, 1:-1])
+        return self.line.points(self.level, self.positions[:, 1:-1], self.member)
 
     @cached_property
     def parents(self) -> tuple[Array, Array]:
         """For each function, p + 1 functions one level up, and its weight in each."""
-        level, cell = np.maximum(self.level - 1, 0), self.positions[:, 0] >> 1
-        weights = blossoms(self.line.window(level, cell), self.inner_knots)
-        index = self.line.first_function(level, cell)[:, None] + np.arange(self.line.degree + 1)
-        return self.find(level[:, None], index), weights
+        line, level, cell = self.line, np.maximum(self.level - 1, 0), self.positions[:, 0] >> 1
+        weights = blossoms(line.window(level, cell, self.member), self.inner_knots)
+        index = line.first_function(level, cell, self.member)[:, None] + np.arange(line.degree + 1)
+        return self.find(self.member[:, None], level[:, None], index), weights
 
 
 class Block:
-    """The level B-splines of one patch and one component, numbered by level, then in C order.
+    """The level B-splines of one component on `patches` of equal degrees, which rise in number.
 
-    `functions` (cells of the patch, (p + 1)^d) holds those that live on each active cell.
-    Levels above `base`, on which every cell is split, are left out.
+    They are numbered by patch, by level, and then in C order. `functions` (cells, (p + 1)^d) holds
+    those that live on each of the active `cells`. Levels above `base`, on which every cell is
+    split, are left out.
+
+    A function's key is its number in its patch's tensor product of the axes, which has the shape
+    `shapes[member]`. That is the sum of one of the `terms` per direction.
     """
 
-    def __init__(self, mesh: Mesh, patch: int, lines: Sequence[KnotLine], base: int) -> None:
-        self.mesh, self.patch = mesh, patch
-        self.first_cell = int(mesh.first_cell[patch])
-        leaves = mesh.leaves[self.first_cell : mesh.first_cell[patch + 1]]
-        inner = (mesh.child >= 0) & (mesh.nodes.patch == patch) & (mesh.nodes.level >= base)
-        nodes = mesh.nodes[np.r_[leaves, np.flatnonzero(inner)]]
-        self.axes = [Axis(line, nodes.level, nodes.index[:, k]) for k, line in enumerate(lines)]
-        self.shape = tuple(len(axis) for axis in self.axes)
+    def __init__(self, mesh: Mesh, patches: Array, lines: Sequence[KnotLine], base: int) -> None:
+        self.mesh, self.patches = mesh, patches
+        counts = mesh.first_cell[patches + 1] - mesh.first_cell[patches]
+        self.cells = np.repeat(mesh.first_cell[patches] - counts.cumsum() + counts, counts)
+        self.cells += np.arange(len(self.cells))
+        inner = np.flatnonzero((mesh.child >= 0) & (mesh.nodes.level >= base))
+        inner = inner[np.isin(mesh.nodes.patch[inner], patches)]
+        nodes = mesh.nodes[np.r_[mesh.leaves[self.cells], inner]]
+        member = self.member(nodes.patch)
+        self.axes = [Axis(line, member, nodes.level, i) for line, i in zip(lines, nodes.index.T)]
         self.local_shape = tuple(line.degree + 1 for line in lines)
 
-        is_tensor = len(nodes) == len(leaves)
-        kind = np.int32 if is_tensor else np.int64
-        factors = [axis.functions.astype(kind)[axis.interval_of_node] for axis in self.axes]
-        numbers = tensor_numbers(factors, self.shape)
-        if is_tensor:
-            self.keys = np.arange(np.prod(self.shape))
-        else:
+        self.shapes = np.stack([np.bincount(axis.member) for axis in self.axes], axis=1)
+        self._first_factor = self.shapes.cumsum(axis=0) - self.shapes
+        self._first_key = np.r_[0, self.shapes.prod(axis=1).cumsum()]
+        self.terms = [self._terms(k) for k in range(mesh.dim)]
+        kind = np.int64 if len(inner) else np.int32
+        terms = [
+            t.astype(kind)[a.functions][a.interval_of_node] for t, a in zip(self.terms, self.axes)
+        ]
+        numbers = tensor_products(terms, np.add)
+        if len(inner):
             self.keys, inverse = np.unique(numbers, return_inverse=True)
             numbers = inverse.reshape(numbers.shape).astype(np.int32)
-        self.functions, self._on_split_cells = numbers[: len(leaves)], numbers[len(leaves) :]
+        else:
+            self.keys = np.arange(self._first_key[-1])
+        self.functions, self._on_split_cells = np.split(numbers, [len(self.cells)])
+
+    def _terms(self, k: int) -> Array:
+        member = self.axes[k].member
+        local = np.arange(len(member)) - self._first_factor[member, k]
+        return (
+            local * self.shapes[:, k + 1 :].prod(axis=1)[member]
+            + (k == 0) * self._first_key[member]
+        )
 
     def __len__(self) -> int:
         return len(self.keys)
 
+    def member(self, patches: Array) -> Array:
+        """Where those are among its `patches`."""
+        return np.searchsorted(self.patches, patches)
+
+    def rows(self, cells: Array) -> Array:
+        """Where those active cells of the mesh are among its `cells`."""
+        if self.cells[-1] - self.cells[0] < len(self.cells):
+            return cells - self.cells[0]
+        return np.searchsorted(self.cells, cells)
+
     @cached_property
     def factors(self) -> tuple[Array, ...]:
         """Each function's number within every axis."""
-        return np.unravel_index(self.keys, self.shape)
+        counts = np.diff(np.searchsorted(self.keys, self._first_key))
+        member = np.repeat(np.arange(len(counts)), counts)
+        local = unravelled(self.keys - self._first_key[member], self.shapes, member)
+        return tuple(own + first[member] for own, first in zip(local, self._first_factor.T))
 
     @property
     def level(self) -> Array:
         return self.axes[0].level[self.factors[0]]
 
-    def index(self, functions: Array) -> Array:
-        """The tensor index (n, d) of `functions` within their level."""
-        return np.stack([a.index[f[functions]] for a, f in zip(self.axes, self.factors)], axis=1)
+    def named(self, functions: Array) -> tuple[Array, Array, Array]:
+        """The patch, the level, and the tensor index (n, d) within that level of `functions`."""
+        own, first = [factor[functions] for factor in self.factors], self.axes[0]
+        index = np.stack([axis.index[factor] for axis, factor in zip(self.axes, own)], axis=1)
+        return self.patches[first.member[own[0]]], first.level[own[0]], index
 
-    def counts(self, level: Array) -> Array:
+    def counts(self, patches: Array, level: Array) -> Array:
         """How many functions (n, d) these levels have per direction."""
-        return np.stack([axis.line.count(level) for axis in self.axes], axis=1)
+        return np.stack([a.line.count(level, self.member(patches)) for a in self.axes], axis=1)
 
-    def find(self, level: Array, index: Array) -> Array:
-        """The numbers of the functions (level, index), or -1 for those that touch no cell."""
-        factors = np.stack([axis.find(level, index[:, k]) for k, axis in enumerate(self.axes)])
-        found = _search(self.keys, np.ravel_multi_index(factors, self.shape, mode="clip"))
-        return np.where((factors < 0).any(axis=0), -1, found)
+    def find(self, patches: Array, level: Array, index: Array) -> Array:
+        """The numbers of the functions so `named`, or -1 for those that touch no cell."""
+        member = self.member(patches)
+        factors = np.stack([axis.find(member, level, i) for axis, i in zip(self.axes, index.T)])
+        keys = np.sum([terms[factor] for terms, factor in zip(self.terms, factors)], axis=0)
+        return np.where((factors < 0).any(axis=0), -1, _search(self.keys, keys))
 
-    def near_side(self, side: int, layers: int = 1) -> Array:
-        """The functions in the first `layers` from a side; the first layer has the trace."""
+    def near_side(self, chosen: Array, side: int, layers: int = 1) -> Array:
+        """The functions in the first `layers` from a side; the first layer has the trace.
+
+        `chosen` is the mask, among all patches of the mesh, of those whose side is meant.
+        """
         k, end = divmod(side, 2)
         axis = self.axes[k]
-        depth = axis.line.count(axis.level) - 1 - axis.index if end else axis.index
-        return np.flatnonzero((depth < layers)[self.factors[k]])
+        depth = axis.line.count(axis.level, axis.member) - 1 - axis.index if end else axis.index
+        near = (depth < layers) & chosen[self.patches][axis.member]
+        return np.flatnonzero(near[self.factors[k]] if near.any() else near)
 
     def coverage(self) -> tuple[Array, Array]:
         """Per function: whether all its support is refined to its level, and any of it active."""
@@ -156,10 +195,25 @@ class Block:
 
     def subdivision(self, functions: Array) -> sparse.coo_array:
         """Row `i`, for `i` in `functions`: the weight of function `i` in those one level up."""
-        parents = [axis.parents[0][f[functions]] for axis, f in zip(self.axes, self.factors)]
-        shares = [axis.parents[1][f[functions]] for axis, f in zip(self.axes, self.factors)]
-        weights = tensor_products(shares)
+        own = [(axis.parents, factor[functions]) for axis, factor in zip(self.axes, self.factors)]
+        weights = tensor_products([shares[factor] for (_, shares), factor in own])
+        terms = [t[parents][factor] for t, ((parents, _), factor) in zip(self.terms, own)]
         row, slot = np.nonzero(weights)
-        columns = np.searchsorted(self.keys, tensor_numbers(parents, self.shape)[row, slot])
+        columns = np.searchsorted(self.keys, tensor_products(terms, np.add)[row, slot])
         entries = weights[row, slot], (functions[row], columns)
         return sparse.coo_array(entries, shape=(len(self), len(self)))
+
+
+def block_on(
+    mesh: Mesh, patches: Array, degrees: Sequence[int], base: int = 0, normal: int | None = None
+) -> Block:
+    """The smoothest splines on the grid; or component `normal` of a Raviart-Thomas field."""
+    grid, lines = mesh.grid, []
+    for k, degree in enumerate(degrees):
+        breaks, smoothness, first = grid.strips[k]
+        if len(patches) < len(grid.breaks):
+            own = [(grid.breaks[patch][k], grid.smoothness[patch][k]) for patch in patches]
+            breaks, smoothness, first = Strip.of(*zip(*own))
+        less = int(normal not in (None, k))
+        lines.append(KnotLine.of(int(degree) - less, breaks, smoothness - less, first))
+    return Block(mesh, patches, lines, base)

@@ -63,12 +63,9 @@ class Cells:
     def corners(self, grid: Grid) -> tuple[Array, Array]:
         """Lower and upper corners in parameter space, each (d, n)."""
         lower, upper = np.empty((2, grid.dim, len(self)))
-        for patch in np.flatnonzero(np.bincount(self.patch)):
-            own = np.flatnonzero(self.patch == patch)
-            for k, breaks in enumerate(grid.breaks[patch]):
-                level, index = self.level[own], self.index[own, k]
-                lower[k, own] = dyadic_point(breaks, level, index)
-                upper[k, own] = dyadic_point(breaks, level, index + 1)
+        for k, (breaks, _, first) in enumerate(grid.strips):
+            lower[k] = dyadic_point(breaks, self.level, self.index[:, k], first[self.patch])
+            upper[k] = dyadic_point(breaks, self.level, self.index[:, k] + 1, first[self.patch])
         return lower, upper
 
     def with_neighbours(self, grid: Grid, rings: int) -> "Cells":
@@ -126,19 +123,24 @@ class Cells:
 
     def across_joints(self, grid: Grid) -> "Cells":
         """For cells with an index beyond a joined side: the same cells, named by the next patch."""
-        beyond, shape, parts = self._beyond(grid), grid.shape, [self[:0]]
-        for joint in grid.joints_both_ways():
-            k, end = divmod(joint.side, 2)
-            own = self[(self.patch == joint.patch) & (beyond[:, k] == 2 * end - 1)]
-            counts = shape[joint.other] << own.level[:, None]
-            index = own.index.copy()
-            index[:, k] += (
-                -(shape[joint.patch, k] << own.level) if end else counts[:, joint.axes[k]]
-            )
-            parts.append(
-                Cells(np.full(len(own), joint.other), own.level, joint.carry(index, counts))
-            )
+        beyond, parts = self._beyond(grid), [self[:0]]
+        for side in range(2 * grid.dim):
+            k, end = divmod(side, 2)
+            own = self[(beyond[:, k] == 2 * end - 1) & (grid.links.other[self.patch, side] >= 0)]
+            if len(own):
+                parts.append(own.through(grid, side))
         return Cells.joined(parts)
+
+    def through(self, grid: Grid, side: int) -> "Cells":
+        """The same for cells that all lie beyond that side, in their order."""
+        (k, end), links, index = divmod(side, 2), grid.links, self.index.copy()
+        other = links.other[self.patch, side]
+        if end:
+            index[:, k] -= grid.shape[self.patch, k] << self.level
+        else:
+            index[:, k] += grid.shape[other, links.axes[self.patch, side, k]] << self.level
+        counts = grid.shape[other] << self.level[:, None]
+        return Cells(other, self.level, links.carry(self.patch, side, index, counts))
 
     def _beyond(self, grid: Grid) -> Array:
         """Per direction: -1 before the patch, 0 within it, 1 past it."""

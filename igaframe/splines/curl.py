@@ -4,23 +4,23 @@ import numpy as np
 from scipy import sparse
 
 from igaframe.arrays import Array
-from igaframe.splines.grid import Grid, dyadic_point
+from igaframe.splines.grid import Grid
 from igaframe.splines.levels import LevelSplines
 
 
 def curl(scalar: LevelSplines, flux: LevelSplines) -> sparse.csr_array:
     """The matrix from level coefficients of psi to those of +-(d psi / d xi_1, -d psi / d xi_0)."""
     signs, parts = _relative_orientation(scalar.mesh.grid), []
-    for (patch, k), start in np.ndenumerate(flux.start):
-        block, [source] = flux.blocks[patch][k], scalar.blocks[patch]
+    for (run, k), start in np.ndenumerate(flux.start):
+        block, [source] = flux.blocks[run][k], scalar.blocks[run]
         functions, axis = np.arange(len(block)), block.axes[1 - k]
-        ends = dyadic_point(axis.line.breaks, axis.level[:, None], axis.positions[:, [0, -1]])
+        ends = axis.line.points(axis.level, axis.positions[:, [0, -1]], axis.member)
         slope = ((axis.line.degree + 1) / np.diff(ends)[:, 0])[block.factors[1 - k]]
+        patch, level, index = block.named(functions)
         for step in (0, 1):
-            index = block.index(functions) + step * np.eye(2, dtype=np.int64)[1 - k]
-            columns = scalar.start[patch, 0] + source.find(block.level, index)
+            columns = source.find(patch, level, index + step * np.eye(2, dtype=np.int64)[1 - k])
             weights = signs[patch] * (1 - 2 * k) * (2 * step - 1) * slope
-            parts.append((weights, start + functions, columns))
+            parts.append((weights, start + functions, scalar.start[run, 0] + columns))
     weights, rows, columns = (np.concatenate(part) for part in zip(*parts))
     entries = weights, (rows.astype(np.int32), columns.astype(np.int32))
     return sparse.csr_array(entries, shape=(flux.size, scalar.size))
@@ -33,8 +33,8 @@ def _relative_orientation(grid: Grid) -> Array:
         reached = [int(np.argmin(np.abs(signs)))]
         signs[reached[0]] = 1
         for patch in reached:  # grows while it is read
-            for joint in grid.joints_both_ways():
-                if joint.patch == patch and not signs[joint.other]:
-                    signs[joint.other] = signs[patch] * (-1) ** (sum(joint.flips) + joint.axes[0])
-                    reached.append(joint.other)
+            for other, _, axes, flips in zip(*(table[patch] for table in grid.links)):
+                if other >= 0 and not signs[other]:
+                    signs[other] = signs[patch] * (-1) ** (flips.sum() + axes[0])
+                    reached.append(other)
     return signs

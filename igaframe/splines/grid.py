@@ -1,7 +1,8 @@
 """The level-0 cells of all patches, and how the patches meet. All parameters run from 0 to 1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,38 @@ class Joint(NamedTuple):
     flips: tuple[bool, ...]
 
     def reversed(self) -> "Joint":
-        back = tuple(int(k) for k in np.argsort(self.axes))
+        back = tuple(map(self.axes.index, range(len(self.axes))))
         flips = tuple(self.flips[k] for k in back)
         return Joint(self.other, self.other_side, self.patch, self.side, back, flips)
 
-    def carry(self, index: Array, counts: Array) -> Array:
+
+class Links(NamedTuple):
+    """The joints as tables by [patch, side], seen from both ends. `other` is -1 without one."""
+
+    other: Array
+    other_side: Array
+    axes: Array
+    flips: Array
+
+    def carry(self, patch: Array, side: int, index: Array, counts: Array) -> Array:
         """Indices (n, d) among `counts` (n, d) per direction of the other patch, in its frame."""
-        carried = np.empty_like(index)
-        for k, (axis, flip) in enumerate(zip(self.axes, self.flips)):
-            carried[:, axis] = counts[:, axis] - 1 - index[:, k] if flip else index[:, k]
+        axes, carried = self.axes[patch, side], np.empty_like(index)
+        mirrored = np.take_along_axis(counts, axes, 1) - 1 - index
+        np.put_along_axis(carried, axes, np.where(self.flips[patch, side], mirrored, index), 1)
         return carried
+
+
+class Strip(NamedTuple):
+    """One direction of several patches, end to end. Those of patch i begin at `first[i]`."""
+
+    breaks: Array
+    smoothness: Array
+    first: Array
+
+    @staticmethod
+    def of(breaks: Sequence[Array], smoothness: Sequence[Array]) -> "Strip":
+        first = np.cumsum([0, *map(len, breaks)])
+        return Strip(np.concatenate(breaks, dtype=float), np.concatenate(smoothness), first)
 
 
 class Collapse(NamedTuple):
@@ -63,10 +86,19 @@ class Grid:
     def dim(self) -> int:
         return len(self.breaks[0])
 
-    @property
+    @cached_property
     def shape(self) -> Array:
         """Cells per patch and direction, (patches, d)."""
         return np.array([[len(line) - 1 for line in patch] for patch in self.breaks])
+
+    @cached_property
+    def strips(self) -> tuple[Strip, ...]:
+        """By direction."""
+        return tuple(map(Strip.of, zip(*self.breaks), zip(*self.smoothness)))
+
+    @cached_property
+    def links(self) -> Links:
+        return _links(self.joints, len(self.breaks), self.dim)
 
     def joints_both_ways(self) -> Iterator[Joint]:
         for joint in self.joints:
@@ -76,8 +108,8 @@ class Grid:
     def subdivided(self, parts: Array) -> "Grid":
         """Every span cut into `parts[patch, k]` equal ones; the counts must agree across joints."""
         inserted = {}
-        for (patch, k), count in np.ndenumerate(parts):
-            line = self.breaks[patch][k]
+        for patch, k in np.argwhere(parts > 1).tolist():
+            line, count = self.breaks[patch][k], parts[patch, k]
             inner = line[:-1, None] + np.diff(line)[:, None] * (np.arange(1, count) / count)
             inserted[patch, k] = (inner.ravel(), np.full(inner.size, SMOOTH))
         return self.with_breaks(inserted)
@@ -85,7 +117,7 @@ class Grid:
     def halvings(self) -> Array:
         """How often (patches, d) a line is the plain bisection of a coarser one."""
         counts = np.zeros_like(self.shape)
-        for patch, k in np.ndindex(counts.shape):
+        for patch, k in np.argwhere(self.shape % 2 == 0).tolist():
             breaks, smoothness = self.breaks[patch][k], self.smoothness[patch][k]
             while len(breaks) % 2 and (smoothness[1::2] == SMOOTH).all():
                 if np.abs(np.diff(breaks, 2)[::2]).max() > SAME_BREAK:
@@ -111,17 +143,23 @@ class Grid:
             (patch, k): (self.breaks[patch][k], self.smoothness[patch][k])
             for patch, k in np.ndindex(len(self.breaks), self.dim)
         }
-        pending = list(inserted.items())
+        pending = [pair for pair in inserted.items() if len(pair[1][0])]
+        if not pending:
+            return self
+        others, _, axes, flips = (table.tolist() for table in self.links)
+        known: dict[tuple[bytes, ...], tuple[Array, Array] | None] = {}  # most lines are alike
         while pending:
             (patch, k), new = pending.pop()
-            merged = _merge(lines[patch, k], new)
-            if np.array_equal(merged[1], lines[patch, k][1]):
+            key = tuple(array.tobytes() for array in (*lines[patch, k], *new))
+            if key not in known:
+                known[key] = _merge(lines[patch, k], new)
+            if (merged := known[key]) is None:
                 continue
             lines[patch, k] = merged
-            for joint in self.joints_both_ways():
-                if joint.patch == patch and k != joint.side // 2:
-                    carried = 1 - merged[0] if joint.flips[k] else merged[0]
-                    pending.append(((joint.other, joint.axes[k]), (carried, merged[1])))
+            for side, other in enumerate(others[patch]):
+                if other >= 0 and k != side // 2:
+                    carried = 1 - merged[0] if flips[patch][side][k] else merged[0]
+                    pending.append(((other, axes[patch][side][k]), (carried, merged[1])))
         breaks, smoothness = (
             tuple(
                 tuple(lines[patch, k][part] for k in range(self.dim))
@@ -132,22 +170,48 @@ class Grid:
         return replace(self, breaks=breaks, smoothness=smoothness)
 
 
-def _merge(old: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The union of two sets of breaks. An old break keeps its value and the lower smoothness."""
+@lru_cache(maxsize=8)
+def _links(joints: tuple[Joint, ...], patches: int, dim: int) -> Links:
+    other, other_side = np.full((2, patches, 2 * dim), -1)
+    axes, flips = np.zeros((*other.shape, dim), np.int64), np.zeros((*other.shape, dim), bool)
+    links = Links(other, other_side, axes, flips)
+    for patch, side, *entries in (*joints, *(joint.reversed() for joint in joints)):
+        for table, entry in zip(links, entries):
+            table[patch, side] = entry
+    return links
+
+
+def _merge(old: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Array, Array] | None:
+    """The union of two sets of breaks, or None if that is the old one.
+
+    An old break keeps its value and the lower smoothness.
+    """
     breaks, smoothness = old[0], np.array(old[1])
     nearest = np.searchsorted((breaks[1:] + breaks[:-1]) / 2, new[0])
     known = np.abs(breaks[nearest] - new[0]) <= SAME_BREAK
     np.minimum.at(smoothness, nearest[known], new[1][known])
+    if known.all() and np.array_equal(smoothness, old[1]):
+        return None
     breaks = np.r_[breaks, new[0][~known]]
     order = np.argsort(breaks)
     return breaks[order], np.r_[smoothness, new[1][~known]][order].astype(np.int64)
 
 
-def dyadic_point(breaks: Array, level: Array, position: Array) -> Array:
-    """The parameter of break number `position` on `level`.
+def dyadic_point(breaks: Array, level: Array, position: Array, first: Array | int = 0) -> Array:
+    """The parameter of break number `position` on `level`, of the line that begins at `first`.
 
     A point gets the same float on every level, so the levels are nested exactly.
     """
     span = position >> level
-    widths = np.r_[np.diff(breaks), 0.0]
-    return breaks[span] + widths[span] * np.ldexp(position - (span << level), -level)
+    start = breaks[first + span]
+    width = breaks.take(first + span + 1, mode="clip") - start
+    return start + width * np.ldexp(position - (span << level), -level)
+
+
+def unravelled(numbers: Array, shapes: Array, which: Array) -> list[Array]:
+    """By direction, the index of each of the C-order `numbers` in the shape `shapes[which]`."""
+    index = []
+    for counts in shapes.T[:0:-1]:
+        numbers, last = np.divmod(numbers, counts[which] if len(counts) > 1 else counts[0])
+        index.append(last)
+    return [numbers, *index[::-1]]

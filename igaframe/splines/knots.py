@@ -1,6 +1,7 @@
 """B-splines of one variable on every dyadic level, from local windows of knots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,43 +12,61 @@ from igaframe.splines.grid import dyadic_point
 
 @dataclass(frozen=True, eq=False)
 class KnotLine:
-    """Clamped knots on level 0. Each further level adds a simple knot inside every span."""
+    """Clamped knots on level 0. Each further level adds a simple knot inside every span.
+
+    It holds the lines of several patches end to end, as a `Strip` does; `member` picks one.
+    """
 
     degree: int
     breaks: Array
     multiplicity: Array
+    first: Array
 
     @staticmethod
-    def of(degree: int, breaks: Array, smoothness: Array) -> "KnotLine":
+    def of(degree: int, breaks: Array, smoothness: Array, first: Array | None = None) -> "KnotLine":
         """The smoothest splines that are at most C^smoothness at each break."""
+        first = np.array([0, len(breaks)]) if first is None else first
         multiplicity = np.clip(degree - np.asarray(smoothness, np.int64), 1, degree + 1)
-        multiplicity[[0, -1]] = degree + 1
-        return KnotLine(degree, breaks, multiplicity)
+        multiplicity[first[:-1]] = multiplicity[first[1:] - 1] = degree + 1
+        return KnotLine(degree, breaks, multiplicity, first)
 
-    @property
-    def knots(self) -> Array:
+    def knots(self, member: int = 0) -> Array:
         """The knot vector of level 0."""
-        return np.repeat(self.breaks, self.multiplicity)
+        own = slice(*self.first[member : member + 2])
+        return np.repeat(self.breaks[own], self.multiplicity[own])
 
-    def count(self, level: Array) -> Array:
+    @cached_property
+    def _repeats(self) -> Array:
+        """How many knots repeat another, up to each break."""
+        return np.cumsum(self.multiplicity - 1)
+
+    def count(self, level: Array, member: Array | int = 0) -> Array:
         """How many functions each level has."""
-        return ((len(self.breaks) - 1) << level) + int((self.multiplicity[:-1] - 1).sum())
+        last = ((self.first[member + 1] - self.first[member] - 1) << level) - 1
+        return self.first_function(level, last, member) + self.degree + 1
 
-    def first_function(self, level: Array, cell: Array) -> Array:
+    def first_function(self, level: Array, cell: Array, member: Array | int = 0) -> Array:
         """The first of the p + 1 functions that live on each cell."""
-        return cell + np.cumsum(self.multiplicity - 1)[cell >> level] - self.degree
+        start = self.first[member]
+        return cell + self._repeats[start + (cell >> level)] - self._repeats[start]
 
-    def positions(self, level: Array, cell: Array) -> Array:
+    def positions(self, level: Array, cell: Array, member: Array | int = 0) -> Array:
         """The break numbers (n, 2p + 2) of the knots of each cell's functions."""
-        return _positions(self.multiplicity, self.degree, level, cell)
+        start = np.full(len(cell), self.first[member])
+        return _positions(self.multiplicity, self.degree, level, cell, start)
 
-    def window(self, level: Array, cell: Array) -> Array:
+    def points(self, level: Array, positions: Array, member: Array | int = 0) -> Array:
+        """The parameters of break numbers (n, m)."""
+        start = np.reshape(self.first[member], (-1, 1))
+        return dyadic_point(self.breaks, level[:, None], positions, start)
+
+    def window(self, level: Array, cell: Array, member: Array | int = 0) -> Array:
         """The knots (n, 2p + 2) of each cell's functions; the cell lies between the middle two."""
-        return dyadic_point(self.breaks, level[:, None], self.positions(level, cell))
+        return self.points(level, self.positions(level, cell, member), member)
 
 
 @compiled()
-def _positions(multiplicity: Array, degree: int, level: Array, cell: Array) -> Array:
+def _positions(multiplicity: Array, degree: int, level: Array, cell: Array, start: Array) -> Array:
     positions = np.empty((len(cell), 2 * degree + 2), np.int64)
     for i in range(len(cell)):
         for step in (-1, 1):
@@ -56,7 +75,7 @@ def _positions(multiplicity: Array, degree: int, level: Array, cell: Array) -> A
                 positions[i, degree + (step > 0) + step * slot] = position
                 copies += 1
                 span = position >> level[i]
-                if span << level[i] != position or copies == multiplicity[span]:
+                if span << level[i] != position or copies == multiplicity[start[i] + span]:
                     position, copies = position + step, 0
     return positions
 

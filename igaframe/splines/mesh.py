@@ -1,5 +1,6 @@
 """Hierarchical meshes. Storage and work follow the cells that exist, never a whole level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.splines import trees
-from igaframe.splines.boxes import Boxes, Region
+from igaframe.splines.boxes import Boxes, Region, groups_of
 from igaframe.splines.cells import Cells
-from igaframe.splines.grid import Grid
+from igaframe.splines.grid import Grid, unravelled
 
 FINEST = 2.0**-44  # narrower cells are not split: their knots would run out of digits
 
@@ -30,9 +31,12 @@ class Mesh:
     @staticmethod
     def of(grid: Grid) -> "Mesh":
         """The mesh whose active cells are those of the grid."""
-        index = [np.indices(shape).reshape(grid.dim, -1).T for shape in grid.shape]
-        patch = np.repeat(np.arange(len(index)), [len(part) for part in index])
-        roots = Cells(patch, np.zeros_like(patch), np.ascontiguousarray(np.concatenate(index)))
+        sizes = grid.shape.prod(axis=1)
+        patch = np.repeat(np.arange(len(sizes)), sizes)
+        index = unravelled(
+            np.arange(len(patch)) - (sizes.cumsum() - sizes)[patch], grid.shape, patch
+        )
+        roots = Cells(patch, np.zeros_like(patch), np.stack(index, axis=1))
         return Mesh(grid, roots, np.full(len(roots), -1), *roots.corners(grid))
 
     def __len__(self) -> int:
@@ -95,13 +99,13 @@ class Mesh:
         roots += self._first_root[cells.patch]
         return trees.descend_to_index(self.child, roots, cells.level, cells.index)
 
-    def locate(self, patch: int, points: Array) -> Array:
-        """The active cells that hold the parameter `points` (d, n)."""
-        roots, points = np.zeros(points.shape[1], np.int64), np.ascontiguousarray(points)
-        for breaks, line in zip(self.grid.breaks[patch], points):
-            if len(breaks) > 2:
-                trees.append_span(roots, np.array(breaks), line)
-        roots += self._first_root[patch]
+    def locate(self, patches: Array | int, points: Array) -> Array:
+        """The active cells that hold the parameter `points` (d, n) of a patch, or of `patches`."""
+        patches, points = np.full(points.shape[1], patches), np.ascontiguousarray(points)
+        roots = np.zeros_like(patches)
+        for k in self._divided:
+            roots = roots * self.grid.shape[patches, k] + self._spans(k, patches, points[k], True)
+        roots += self._first_root[patches]
         return self.cell_of_node[trees.descend_to_point(self.child, self.upper, roots, points)]
 
     def split(self, cells: Cells) -> "Mesh":
@@ -136,18 +140,32 @@ class Mesh:
         patch, level, *index = np.array(splits, np.int64).T.copy()
         return Mesh.of(grid).split(Cells(patch, level, np.column_stack(index)))
 
-    def region(self) -> Region:
-        """The active cells as boxes, one group per patch, each owned by its cell."""
-        region = []
-        for patch, (start, stop) in enumerate(zip(self.first_cell, self.first_cell[1:])):
-            nodes = self.leaves[start:stop]
-            lower, upper = self.lower.take(nodes, axis=1), self.upper.take(nodes, axis=1)
-            region.append(Boxes(patch, lower, upper, np.arange(start, stop)))
-        return region
+    @cached_property
+    def _divided(self) -> list[int]:
+        """The directions in which some patch has more than one span."""
+        return np.flatnonzero(self.grid.shape.max(axis=0) > 1).tolist()
 
-    def side(self, patch: int, side: int) -> Boxes:
-        """The faces of the active cells on one side of a patch, each owned by its cell."""
-        return self.cut(Boxes.whole(patch, self.dim, side), own=True)
+    def _spans(self, k: int, patches: Array, points: Array, above: bool) -> Array:
+        breaks, _, first = self.grid.strips[k]
+        return trees.spans_of(breaks, first, patches, points, above)
+
+    def region(self, leaders: Array | None = None) -> Region:
+        """The active cells as boxes, each owned by its cell.
+
+        Each patch makes a group, or else all do that have the same of the `leaders` (patches,).
+        """
+        patches = self.cells.patch
+        groups = groups_of(patches if leaders is None else leaders[patches])
+        return [self.boxes(self.leaves[cells], cells) for cells in groups]
+
+    def boxes(self, nodes: Array, owner: Array) -> Boxes:
+        """Some nodes of like patches."""
+        lower, upper = self.lower.take(nodes, axis=1), self.upper.take(nodes, axis=1)
+        return Boxes(0, lower, upper, owner, None, self.nodes.patch[nodes]).led_by_first()
+
+    def side(self, patches: int | Sequence[int] | Array, side: int) -> Boxes:
+        """The faces of the active cells on one side of like patches, each owned by its cell."""
+        return self.cut(Boxes.whole(patches, self.dim, side), own=True)
 
     def cut(self, boxes: Boxes, own: bool = False) -> Boxes:
         """`boxes` cut along this mesh's cells, which become their owners if `own`."""
@@ -166,6 +184,7 @@ class Mesh:
             lower=np.maximum(lower.take(box, axis=1), self.lower.take(node, axis=1)),
             upper=np.minimum(upper.take(box, axis=1), self.upper.take(node, axis=1)),
             owner=self.cell_of_node[node] if own else boxes.owner[source[box]],
+            members=None if boxes.members is None else self.nodes.patch[node],
         )
 
     def count_pieces(self, boxes: Boxes) -> int:
@@ -179,16 +198,16 @@ class Mesh:
     def _roots_under(self, boxes: Boxes) -> tuple[Array, Array]:
         """The pairs (box, level-0 node) that overlap."""
         source, roots = np.arange(len(boxes)), np.zeros(len(boxes), np.int64)
-        for k, breaks in enumerate(self.grid.breaks[boxes.patch]):
-            if len(breaks) == 2:
-                continue
-            first = np.searchsorted(breaks[1:-1], boxes.lower[k, source] + trees.SLIVER, "right")
-            last = np.searchsorted(breaks[1:-1], boxes.upper[k, source] - trees.SLIVER, "left")
+        patches = boxes.patches
+        for k in self._divided:
+            own = patches[source]
+            first = self._spans(k, own, boxes.lower[k, source] + trees.SLIVER, True)
+            last = self._spans(k, own, boxes.upper[k, source] - trees.SLIVER, False)
             count = np.maximum(last - first, 0) + 1
-            start = roots * (len(breaks) - 1) + first - (np.cumsum(count) - count)
+            start = roots * self.grid.shape[own, k] + first - (np.cumsum(count) - count)
             source = np.repeat(source, count)
             roots = np.repeat(start, count) + np.arange(len(source))
-        return source, roots + self._first_root[boxes.patch]
+        return source, roots + self._first_root[patches[source]]
 
 
 def common_refinement(region: Region, *meshes: Mesh) -> Region:

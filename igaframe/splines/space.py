@@ -10,6 +10,7 @@ from scipy import sparse
 
 from igaframe.arrays import Array
 from igaframe.splines.blocks import Block
+from igaframe.splines.boxes import Boxes, Region, groups_of
 from igaframe.splines.curl import curl
 from igaframe.splines.levels import LevelSplines
 from igaframe.splines.mesh import Mesh
@@ -55,7 +56,7 @@ class Space:
         # The Piola map divides by det J, which vanishes on a collapsed side. There the field and
         # its divergence must vanish in parameter space, or they are not square-integrable.
         rows = [
-            space.splines.near_side(patch, side, 1 + (k == side // 2), k)
+            space.splines.near_sides([(patch, side)], 1 + (k == side // 2), k)
             for patch, side, _ in mesh.grid.collapses
             for k in range(mesh.dim)
         ]
@@ -66,7 +67,7 @@ class Space:
         if mesh.dim == 2:  # curls have no divergence, and let a flux pass through the point
             scalar = Space.truncated(mesh, degrees)
             sides = [(patch, side) for patch, side, _ in mesh.grid.collapses]
-            near = np.concatenate([scalar.splines.near_side(*side, layers=2) for side in sides])
+            near = scalar.splines.near_sides(sides, layers=2)
             chosen = np.flatnonzero(scalar.dofs_of(near) & ~scalar.dofs_on(sides))
             columns.append(curl(scalar.splines, space.splines) @ scalar.matrix[:, chosen])
         return replace(space, extraction=sparse.hstack(columns, format="csr"))
@@ -101,10 +102,28 @@ class Space:
 
     def components(self, patch: int) -> list[tuple[Block, int]]:
         """For each component on a patch: its block, and the row of the block's first function."""
-        blocks, start = self.splines.blocks[patch], self.splines.start[patch].tolist()
+        run = self.splines.run[patch]
+        blocks, start = self.splines.blocks[run], self.splines.start[run].tolist()
         if self.mapping == "components":
             return [(blocks[0], start[0] + k * self.splines.size) for k in range(self.mesh.dim)]
         return list(zip(blocks, start))
+
+    @property
+    def runs(self) -> list[list[tuple[Block, int]]]:
+        """The `components` of each run of patches with equal degrees."""
+        return [self.components(blocks[0].patches[0]) for blocks in self.splines.blocks]
+
+    def by_run(self, boxes: Boxes) -> list[Array | slice]:
+        """Which of the boxes share their blocks."""
+        if boxes.members is None or len(self.splines.blocks) == 1:
+            return [slice(None)]
+        return [*groups_of(self.splines.run[boxes.members])]
+
+    def apart(self, region: Region) -> Region:
+        """The region in groups that share their blocks."""
+        if len(self.splines.blocks) == 1:
+            return region
+        return [boxes[own] for boxes in region for own in self.by_run(boxes)]
 
     def dofs_of(self, rows: Array) -> Array:
         """A mask of the basis functions that contain any of the level B-splines `rows`."""
@@ -114,20 +133,18 @@ class Space:
 
     def dofs_on(self, sides: Iterable[tuple[int, int]]) -> Array:
         """A mask of the scalar basis functions with a trace on any of the (patch, side)."""
-        rows = [self.splines.near_side(patch, side) for patch, side in sides]
-        return self.dofs_of(np.concatenate([np.zeros(0, np.int64), *rows]))
+        return self.dofs_of(self.splines.near_sides(sides))
 
     @cached_property
     def cell_ranges(self) -> tuple[Array, Array]:
         """The first and the last active cell that each basis function lives on."""
         first, last = np.full(self.rows, len(self.mesh)), np.full(self.rows, -1)
-        for patch in range(len(self.splines.blocks)):
-            for block, start in self.components(patch):
-                cells = block.first_cell + np.arange(len(block.functions))
+        for components in self.runs:
+            for block, start in components:
                 for column in block.functions.T:  # no function stands twice in one column
                     rows = start + column
-                    first[rows] = np.minimum(first[rows], cells)
-                    last[rows] = np.maximum(last[rows], cells)
+                    first[rows] = np.minimum(first[rows], block.cells)
+                    last[rows] = np.maximum(last[rows], block.cells)
         if self.extraction is None:
             return first, last
         columns = self.extraction.tocsc()

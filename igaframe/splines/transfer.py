@@ -18,11 +18,9 @@ def prolongation(coarse: Space, fine: Space) -> sparse.csr_array:
     """
     anchors, cell = _anchors(fine)
     order, parts = np.argsort(anchors), []
-    for patch, (block, start) in enumerate(fine.splines.each_block()):
+    for run, (block, start) in enumerate(fine.splines.each_block()):
         rows = anchors[order][(anchors[order] >= start) & (anchors[order] < start + len(block))]
-        parts.append(
-            _blossom_rows(coarse.splines.blocks[patch][0], block, rows - start, cell[rows])
-        )
+        parts.append(_blossom_rows(coarse.splines.blocks[run][0], block, rows - start, cell[rows]))
     local = sparse.csr_array(sparse.block_diag(parts, format="csr"))[np.argsort(order)]
     if coarse.extraction is not None:
         local = local @ coarse.extraction
@@ -69,14 +67,14 @@ def _central_cell(block: Block) -> Array:
     off_centre = np.abs(slots - (np.array(block.local_shape) - 1) / 2).sum(axis=1)
     cell = np.full(len(block), -1)
     for slot in np.argsort(-off_centre):
-        cell[block.functions[:, slot]] = block.first_cell + np.arange(len(block.functions))
+        cell[block.functions[:, slot]] = block.cells
     return cell
 
 
 def _blossom_rows(coarse: Block, fine: Block, functions: Array, cells: Array) -> sparse.csr_array:
     nodes = fine.mesh.leaves[cells]
     centres = (fine.mesh.lower[:, nodes] + fine.mesh.upper[:, nodes]) / 2
-    hosts = coarse.mesh.locate(coarse.patch, centres) - coarse.first_cell
+    hosts = coarse.rows(coarse.mesh.locate(fine.mesh.nodes.patch[nodes], centres))
     factors = []
     for old, new, factor in zip(coarse.axes, fine.axes, fine.factors):
         pairs = old.interval_of_node[hosts] * len(new) + factor[functions]

@@ -49,20 +49,25 @@ def descend_to_index(child: Array, roots: Array, level: Array, index: Array) -> 
 
 
 @compiled()
-def append_span(numbers: Array, breaks: Array, points: Array) -> None:
-    """Append the span of each point as one more digit of its number. Most are near the last."""
-    spans, span = len(breaks) - 1, 0
+def spans_of(breaks: Array, first: Array, patches: Array, points: Array, above: bool) -> Array:
+    """The span of each point in its patch's line of a strip; on a break the one `above`, or below.
+
+    Most points are in the span of the last.
+    """
+    found, at = np.zeros(len(points), np.int64), 0
     for i in range(len(points)):
-        x = points[i]
-        if not breaks[span] <= x < breaks[span + 1]:
-            low, high = max(span - 2, 0), min(span + 2, spans)
-            if not breaks[low] <= x < breaks[high]:
-                low, high = 0, spans
+        x, start, stop = points[i], first[patches[i]], first[patches[i] + 1] - 1
+        if not (start <= at < stop and breaks[at] < x < breaks[at + 1]):
+            low, high = max(at - 2, start), min(at + 3, stop)
+            if not (low < high and breaks[low] < x < breaks[high]):
+                low, high = start, stop
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (middle, high) if x >= breaks[middle] else (low, middle)
-            span = low
-        numbers[i] = numbers[i] * spans + span
+                beyond = x >= breaks[middle] if above else x > breaks[middle]
+                low, high = (middle, high) if beyond else (low, middle)
+            at = low
+        found[i] = at - start
+    return found
 
 
 @compiled()

@@ -14,8 +14,8 @@ from igaframe.splines.knots import tabulate
 def tensor_shape(system: System) -> tuple[int, ...] | None:
     """The unknowns per direction, or None unless they are one scalar tensor product on a patch."""
     splines = system.space.splines
-    if splines.is_tensor and len(splines.blocks) == 1 and system.problem.components == 1:
-        return tuple(splines.blocks[0][0].shape)
+    if splines.is_tensor and len(splines.run) == 1 and system.problem.components == 1:
+        return tuple(splines.blocks[0][0].shapes[0].tolist())
     return None
 
 

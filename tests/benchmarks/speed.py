@@ -33,7 +33,7 @@ import igaframe as iga
 from igaframe.files import read_problem
 from igaframe_plugins import THB, FastDiagonalisation, Majorant, Multigrid
 
-PAPER = Path(__file__).parents[1] / "paper"
+PAPER = Path(__file__).parents[2] / "examples" / "paper"
 # The data of u = sin(3 x) exp(y). Without `exact`, no time goes into the true error.
 SMOOTH = {"source": "8 * sin(3*x) * exp(y)", "dirichlet": "sin(3*x) * exp(y)"}
 

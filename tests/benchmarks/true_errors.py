@@ -56,7 +56,7 @@ def _spline(v, patch, cells, lines):
     """The value and the parametric gradient (1 + d, boxes * q) on the tensor points `lines`."""
     [(block, start)] = v.basis.space.components(patch)
     active = v.basis.mesh.cells[cells]
-    local = v.spline.local[start + block.functions[cells - block.first_cell]]
+    local = v.spline.local[start + block.functions[block.rows(cells)]]
     factors = [
         _bsplines(axis.line, active.level, active.index[:, k], lines[k])
         for k, axis in enumerate(block.axes)

@@ -76,4 +76,4 @@ def gismo_order(basis):
     """Our functions in G+Smo's order: by level, with the first direction fastest."""
     splines = basis.space.splines
     rows, block = splines.selection.tocoo().row, splines.blocks[0][0]
-    return np.lexsort([*block.index(rows).T, block.level[rows]])
+    return np.lexsort([*block.named(rows)[2].T, block.level[rows]])

@@ -181,8 +181,8 @@ def test_the_bounds_of_a_map_hold_at_complex_parameters(name, face):
     [patch] = DOMAINS[name]().patches
     dim, random = patch.dim, np.random.default_rng(0)
     whole = Boxes.whole(0, dim, face)
-    bounds = MapBounds(patch, whole, sharp=True)
-    spread = cover(patch, whole, np.ones(dim), len(RADII)).spread
+    bounds = MapBounds(patch.charts, whole, sharp=True)
+    spread = cover(patch.charts, whole, np.ones(dim), len(RADII)).spread
     weights = np.ones(patch.points.shape[:-1]) if patch.weights is None else patch.weights
     net = np.concatenate([patch.points * weights[..., None], weights[..., None]], axis=-1)
 

@@ -15,7 +15,7 @@ def uneven_line(degree):
 
 
 def knots_of_level(line, level):
-    knots = line.knots
+    knots = line.knots()
     for _ in range(level):
         breaks = np.unique(knots)
         knots = np.sort(np.r_[knots, (breaks[1:] + breaks[:-1]) / 2])
@@ -48,9 +48,9 @@ def test_values_and_two_derivatives(degree, level):
 @pytest.mark.parametrize("degree", [1, 2, 5, 10])
 def test_blossoms_are_the_weights_of_knot_insertion(degree):
     line = uneven_line(degree)
-    fine, count = knots_of_level(line, 1), len(line.knots) - degree - 1
+    fine, count = knots_of_level(line, 1), len(line.knots()) - degree - 1
     coefficients = np.random.default_rng(degree).random(count)
-    spline = BSpline(line.knots, coefficients, degree)
+    spline = BSpline(line.knots(), coefficients, degree)
     for knot in np.setdiff1d(fine, BREAKS):
         spline = spline.insert_knot(knot)
 

@@ -47,21 +47,21 @@ def compare(
     if not (meets_dirichlet_data(hypotheses, v) and meets_dirichlet_data(hypotheses, w)):
         comparison, more = _extended(hypotheses, v, reference, comparison, rtol, rounding)
         estimate += more
-    indicators = np.nan_to_num(found.cells[0]) + _beyond(reference, mesh)
+    indicators = np.nan_to_num(found.cells[0]) + _beyond(reference, mesh, data.leaders)
     return TwoSided(hypotheses, comparison, reference.error, indicators, rounding, estimate), float(
         dual.value**0.5
     )
 
 
-def _beyond(reference: Reference, mesh: Mesh) -> Array:
+def _beyond(reference: Reference, mesh: Mesh, leaders: Array) -> Array:
     """Per cell of the solution's mesh, the squared error that the reference still misses.
 
     It counts where the reference is the finer of the two, as at a singularity: about half of its
     own majorant, the other half being the flux's.
     """
     squares = np.zeros(len(mesh))
-    for boxes in reference.mesh.region():
-        hosts = mesh.locate(boxes.patch, boxes.centre)
+    for boxes in reference.mesh.region(leaders):
+        hosts = mesh.locate(boxes.patches, boxes.centre)
         finer = (boxes.width < 0.75 * mesh.widths[:, hosts]).all(axis=0)
         np.add.at(squares, hosts[finer], reference.error.indicators[boxes.owner[finer]] / 2)
     return squares
@@ -69,7 +69,7 @@ def _beyond(reference: Reference, mesh: Mesh) -> Array:
 
 def rough_distance(hypotheses: SplineHypotheses, v: Spline, w: Spline) -> float:
     """About |||w - v|||, from a sample of the cells; good for steering only."""
-    region = v.space.mesh.region()
+    region = v.space.mesh.region(hypotheses.data.leaders)
     stride = max(len(v.space.mesh) // SAMPLE, 1)
     if stride > 1:
         random = np.random.default_rng(0)
@@ -103,7 +103,7 @@ def _extended(
         return [sample.energy(zeta, zeta), residual.tested(zeta), sample.energy(psi, zeta), omitted]
 
     digits = precision(rtol, plain.distance.value**0.5, rounding)
-    extension = Extension(hypotheses.data, hypotheses.entities, [(-1, v), (1, w)], False, digits)
+    extension = Extension(hypotheses.data, hypotheses.blends, [(-1, v), (1, w)], False, digits)
     atol = rtol * plain.distance.value + (NOISE * rounding) ** 2
     accuracy = Accuracy(max(extension.points, y.space.degree + 1), rtol, atol)
     mass = constants.friedrichs**-2, (constants.trace or 1.0) ** -2

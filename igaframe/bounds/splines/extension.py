@@ -14,13 +14,14 @@ from itertools import product
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.splines.entities import FREE, Entities, Entity, face_of, parts_of, projected
+from igaframe.bounds.splines.entities import FREE, Blend, Datum, Entity, face_of, projected
 from igaframe.bounds.splines.layers import Crowded, Layers, reaches
 from igaframe.bounds.splines.traces import Trace, point_values, trace
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.sample import ONE, Pair
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.formulas.cover import EPS
+from igaframe.geometry import Side
 from igaframe.integration import Accuracy, Batch, Integrals, walk
 from igaframe.integration.envelopes import scaled
 from igaframe.integration.operands import Integral, inner
@@ -38,19 +39,18 @@ class Extension:
     def __init__(
         self,
         data: SplineDataMesh,
-        entities: Entities,
+        blends: Sequence[Blend],
         splines: Sequence[tuple[int, Spline]],
         with_data: bool,
         precision: float = EPS,
     ) -> None:
-        self.data, self.problem, self.entities = data, data.problem, entities
+        self.data, self.problem, self.blends = data, data.problem, blends
         self.splines, self.with_data, self.precision = splines, with_data, precision
         self.meshes = [spline.space.mesh for _, spline in splines]
         self.degree = max(spline.space.degree for _, spline in splines)
         self.rational = any(spline.space.mapping == "rational" for _, spline in splines)
-        varying = any(g.constant is None for s in data.dirichlet_sides for g in data.functions(*s))
+        varying = any(blend.datum.function.constant is None for blend in blends)
         self.is_polynomial = not (self.rational or with_data and varying)
-        self.terms = [self._terms(patch) for patch in range(len(data.problem.materials))]
         self.thickness, self.shares = self._best_thickness()
 
     @property
@@ -63,19 +63,10 @@ class Extension:
         counts = np.array(batch.point_shape)
         return self.degree + (not self.is_polynomial) * np.maximum(counts + 2 - self.degree, 0) // 3
 
-    def _trace(self, batch: Batch, boxes: Boxes, entity: Entity) -> tuple[Trace, Batch]:
+    def _trace(self, batch: Batch, boxes: Boxes, blend: Blend) -> tuple[Trace, Batch]:
         """On the projection of some of the batch's boxes onto an entity."""
-        own = _on_entity(batch, boxes, entity)
-        datum, degrees = self.entities[boxes.patch, entity], self._degrees(batch)
-        return trace(own, datum, self.splines, self.with_data, degrees, self.precision), own
-
-    def _terms(self, patch: int) -> dict[Entity, int]:
-        """How often each entity counts in the blend, by inclusion and exclusion."""
-        counts: dict[Entity, int] = {}
-        for owner, entity in self.entities:
-            for part in parts_of(entity) if owner == patch else ():
-                counts[part] = counts.get(part, 0) + (-1) ** (entity.count(FREE) - part.count(FREE))
-        return {entity: count for entity, count in counts.items() if count}
+        own, degrees = _on_entity(batch, boxes, blend.entity), self._degrees(batch)
+        return trace(own, blend.datum, self.splines, self.with_data, degrees, self.precision), own
 
     def _best_thickness(self) -> tuple[Array, Array]:
         """The thickness t (patches, d) that balances the energy a / t + b t of the layers."""
@@ -84,13 +75,13 @@ class Extension:
         found = list(walk(self.problem.domain, faces, self.points, self._layer_energy))
         sums = np.zeros((classes.max() + 1, 2))
         for boxes, parts in found:
-            sums[classes[boxes.patch, (boxes.face or 0) // 2]] += parts.sum(axis=1)
+            np.add.at(sums, classes[boxes.patches, (boxes.face or 0) // 2], parts.T)
         with np.errstate(all="ignore"):
             halvings = np.nan_to_num(np.round(np.log2(sums[:, 1] / sums[:, 0]) / 2), nan=1)
         thickness = (0.5 ** np.clip(halvings, 1, 40))[classes]
         shares = np.zeros(len(self.meshes[0]))
         for boxes, (across, along) in found:
-            t = thickness[boxes.patch, (boxes.face or 0) // 2]
+            t = thickness[boxes.patches, (boxes.face or 0) // 2]
             np.add.at(shares, boxes.owner, np.nan_to_num(across / t + along * t))
         return thickness, shares
 
@@ -98,7 +89,14 @@ class Extension:
         side = batch.boxes.face or 0
         data = self.data.on(batch, inside=True)
         face = face_of(side, batch.dim)
-        own, datum = _on_entity(batch, batch.boxes, face), self.entities[batch.patch, face]
+        own, itself = _on_entity(batch, batch.boxes, face), np.arange(len(self.thickness))
+        datum = Datum(
+            self.data,
+            Side(batch.boxes.leader, side),
+            np.eye(batch.dim),
+            np.zeros(batch.dim),
+            itself,
+        )
         values, *slopes = point_values(own, datum, self.splines, self.with_data)
         along = batch.physical(np.array(slopes))
         across, dx = values * batch.inverse[side // 2], batch.parametric_dx * batch.det
@@ -124,16 +122,24 @@ class Extension:
         graded cells, that takes too many boxes. Such zones are left out. The second result bounds
         the extension's energy on them, plus `mass` times its squared norms inside and on faces.
         """
-        layers = Layers(self.data, self.entities, self.thickness, self.meshes, self.rational)
+        layers = Layers(self.data, self.thickness, self.meshes, self.rational)
         whole: Region = []
         rest = 0.0
-        for patch, terms in enumerate(self.terms):
-            for zone in product((FREE, 0, 1), repeat=self.problem.dim):
-                active = {e: n for e, n in terms.items() if reaches(e, zone)}
+        for leader, zone in product(
+            dict.fromkeys(b.leader for b in self.blends),
+            product((FREE, 0, 1), repeat=self.problem.dim),
+        ):
+            active = [b for b in self.blends if b.leader == leader and reaches(b.entity, zone)]
+            pending = [np.flatnonzero(self.data.leaders == leader)] if active else []
+            for patches in pending:  # grows as a crowd is narrowed down to its patch
                 try:
-                    whole += layers.region(patch, zone, list(active), through, crowd=True)
+                    whole += layers.region(patches, zone, active, through, crowd=True)
                 except Crowded:
-                    rest += self._bound(layers, patch, zone, active, accuracy, mass)
+                    if len(patches) > 1:
+                        pending += np.array_split(patches, 2)
+                    else:
+                        own = [blend for blend in active if blend.holds(patches).all()]
+                        rest += self._bound(layers, patches, zone, own, accuracy, mass)
 
         def work(sample: SplineSample) -> Sequence[Integral]:
             return integrand(sample, self.on(sample))
@@ -143,41 +149,43 @@ class Extension:
     def _bound(
         self,
         layers: Layers,
-        patch: int,
+        patch: Array,
         zone: Entity,
-        active: dict[Entity, int],
+        active: list[Blend],
         accuracy: Accuracy,
         mass: tuple[float, float],
     ) -> float:
         """By the triangle inequality, term by term, since each alone needs few boxes."""
 
-        def size(terms: dict[Entity, int], sample: SplineSample) -> list[Integral]:
+        def size(terms: list[Blend], sample: SplineSample) -> list[Integral]:
             z = self.on(sample, terms)
             return [sample.energy(z, z) + inner(z.value, z.value, mass[sample.on_face])]
 
         # Beside a collapsed side only the sum of the terms has finite energy.
-        together = any(side.patch == patch for side in self.problem.domain.collapsed)
+        together = any(side.patch in patch for side in self.problem.domain.collapsed)
         total = 0.0
-        for terms in [active] if together else [dict([term]) for term in active.items()]:
-            region = layers.region(patch, zone, list(terms))
+        for terms in [active] if together else [[term] for term in active]:
+            region = layers.region(patch, zone, terms)
             found = self.data.integrate(region, partial(size, terms), (1, 1), accuracy)
             total += np.sqrt(found.total[0] + found.quadrature_error[0])
         return float(total**2)
 
-    def on(self, sample: SplineSample, terms: dict[Entity, int] | None = None) -> Pair:
+    def on(self, sample: SplineSample, terms: list[Blend] | None = None) -> Pair:
         """The extension, or some of its terms, with the gradient."""
-        batch, thickness = sample.batch, self.thickness[sample.batch.patch]
-        dim, boxes = batch.dim, batch.boxes
+        batch, boxes, dim = sample.batch, sample.batch.boxes, sample.batch.dim
+        patches, leader = boxes.patches, self.data.leader(boxes.leader, None)
+        thicknesses = self.thickness[patches].T
         blend = np.zeros((1 + dim, *batch.point_shape, len(boxes)))
         unseen = np.zeros((2, 1 + dim, len(boxes)))
-        for entity, count in (terms or self.terms[batch.patch]).items():
+        for each in terms or [each for each in self.blends if each.leader == leader]:
+            entity, count = each.entity, each.count
             fixed = [k for k in range(dim) if entity[k] != FREE]
             distance = np.abs(boxes.centre - np.array(entity)[:, None])
-            inside = (distance[fixed] < thickness[fixed, None]).all(axis=0)
+            inside = (distance[fixed] < thicknesses[fixed]).all(axis=0) & each.holds(patches)
             if not inside.any():
                 continue
-            own = boxes[inside]
-            (term, *rests), on_entity = self._trace(batch, own, entity)
+            own, thickness = boxes[inside], thicknesses[:, inside]
+            (term, *rests), on_entity = self._trace(batch, own, each)
             term, rest = count * term.reshape(1 + dim, *on_entity.point_shape, -1), np.array(rests)
             for k in fixed:  # the ramp is at most 1, and its slope 1 / thickness
                 points = batch.rules[k][0].reshape(-1, *(1,) * (dim - k))

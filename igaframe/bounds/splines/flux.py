@@ -28,7 +28,8 @@ class FluxSystem:
         self.hypotheses, self.space, self.penalty = hypotheses, space, penalty
         self.data, self.problem, self.points = hypotheses.data, hypotheses.problem, space.degree + 1
         self.capped = False
-        region = space.mesh.region() + [space.mesh.side(*s) for s in self.data.natural_sides]
+        region = space.mesh.region(self.data.leaders)
+        region += self.data.on_sides(space.mesh, self.data.natural_sides)
         if any(material.diffusion.constant is None for material in self.problem.materials):
             region = self._region(space)
         matrix, _ = assemble(self.problem.domain, space, region, self.points, self._operator)
@@ -40,8 +41,7 @@ class FluxSystem:
 
     def _weight(self, data: Coefficients) -> Array:
         batch, constants = data.batch, self.hypotheses.constants
-        block = self.space.components(batch.patch)[0][0]
-        widths = self.space.mesh.widths[:, block.first_cell + batch.cells(block)]
+        widths = self.space.mesh.widths[:, batch.hosts(self.space.mesh)]
         # A field without divergence has two components at least, so its mass goes with the
         # second smallest side of the cell.
         sides = np.einsum("ikqn,ikqn->kqn", batch.jacobian, batch.jacobian) * widths[:, None] ** 2

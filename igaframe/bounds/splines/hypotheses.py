@@ -1,6 +1,6 @@
 """The hypotheses of the bounds on spline patches, checked once per run."""
 
-from functools import partial
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,20 +9,18 @@ from igaframe.arrays import Array
 from igaframe.bounds.constants import prove_constants
 from igaframe.bounds.hypotheses import Hypotheses
 from igaframe.bounds.jumps import largest_jump
-from igaframe.bounds.splines.entities import dirichlet_entities
+from igaframe.bounds.splines.entities import Blend, blends, dirichlet_entities
 from igaframe.bounds.splines.network import network_constants
 from igaframe.bounds.splines.rims import rims
 from igaframe.discretisation import SplineDataMesh, floating_parts
 from igaframe.integration import walk
 from igaframe.interfaces.context import Context
 from igaframe.splines import Boxes, Mesh, Region
+from igaframe.splines.boxes import within
 
 
 class SplineHypotheses(Hypotheses):
-    """`entities` are the Dirichlet faces, edges and vertices.
-
-    `per_mesh` keeps the constants of the multilevel bound, which all adjoints of a step share.
-    """
+    """`per_mesh` keeps the constants of the multilevel bound, which all adjoints of a step share."""
 
     data: SplineDataMesh
 
@@ -30,8 +28,7 @@ class SplineHypotheses(Hypotheses):
         sample, network = partial(_diffusion, data), partial(network_constants, data)
         constants = prove_constants(data, sample, network)
         self.per_mesh = WeakKeyDictionary[Mesh, Array]()
-        self.entities = dirichlet_entities(data)
-        jump = largest_jump(data, rims(data, self.entities))
+        jump = largest_jump(data, rims(data))
         super().__init__(data, constants, jump, floating_parts(data.problem))
         if data.ungraded:
             self.caveats += (
@@ -46,8 +43,13 @@ class SplineHypotheses(Hypotheses):
             context.memory[SplineHypotheses] = SplineHypotheses(context.data)
         return context.memory[SplineHypotheses]
 
+    @cached_property
+    def blends(self) -> list[Blend]:
+        """The terms that extend a function from the Dirichlet faces, edges and vertices."""
+        return blends(self.data, dirichlet_entities(self.data))
+
     def _support_of(self, part: Array) -> Region:
-        return [boxes for boxes in self.data.support() if boxes.patch in part]
+        return within(self.data.support(), part)
 
 
 def _diffusion(data: SplineDataMesh, boxes: Boxes) -> list[Array]:

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.bounds.splines.entities import FREE, Datum, Entities, Entity, projected
+from igaframe.bounds.splines.entities import FREE, Blend, Datum, Entity, projected
 from igaframe.discretisation import SplineDataMesh
-from igaframe.geometry import Side
 from igaframe.splines import Boxes, Mesh, Region
 
 CROWD = 6  # boxes per cell that a zone meets, beyond which it is crowded
@@ -33,47 +32,58 @@ class Layers:
     """`thickness` is (patches, d). The boundary values are smooth on the cells of `meshes`."""
 
     data: SplineDataMesh
-    entities: Entities
     thickness: Array
     meshes: Sequence[Mesh]
     rational: bool
 
     def region(
         self,
-        patch: int,
+        patches: Array,
         zone: Entity,
-        entities: list[Entity],
+        blends: Sequence[Blend],
         through: Sequence[Mesh] = (),
         crowd: bool = False,
     ) -> Region:
-        """A zone and its Neumann and Robin faces. With `crowd`, this may raise `Crowded`.
+        """A zone of like patches, and its Neumann and Robin faces. With `crowd`, this may raise `Crowded`.
 
         Each box lies in one cell of the meshes `through`, and so do its projections onto the
-        `entities` for the meshes of the boundary values.
+        entities of the `blends` for the meshes of the boundary values.
         """
-        boxes = Boxes.whole(patch, len(zone))
-        for k, (end, t) in enumerate(zip(zone, self.thickness[patch])):
-            boxes = boxes.spanning(k, *{0: (0, t), FREE: (t, 1 - t), 1: (1 - t, 1)}[end])
-        if not entities or not boxes.width.all():
+        boxes, t = Boxes.whole(patches, len(zone)), self.thickness[patches].T
+        for k, end in enumerate(zone):
+            boxes.lower[k], boxes.upper[k] = {
+                0: (0, t[k]),
+                FREE: (t[k], 1 - t[k]),
+                1: (1 - t[k], 1),
+            }[end]
+        covered = np.any([blend.holds(patches) for blend in blends], axis=0)
+        boxes = boxes[covered & boxes.width.all(axis=0)]
+        if not len(boxes):
             return []
+        boxes = replace(boxes, leader=blends[0].leader, members=boxes.patches)
         on_boundary, inside = (*self.meshes, self.data.boundary), (self.data.volume, *through)
         most = np.inf
         if crowd:
             most = FEW + CROWD * sum(mesh.count_pieces(boxes) for mesh in {*on_boundary, *inside})
         # The weight function of a rational spline has its bounds on the geometry's cells.
         meshes = dict.fromkeys([*self.meshes, *[self.data.geometry][: self.rational]])
-        for entity in (e for e in entities if FREE in e):  # a vertex lies in one cell anyway
-            for mesh in meshes:
-                boxes = _cut_as_projected(boxes, entity, mesh, most)
-            boxes = _cut_as_projected(boxes, entity, self.entities[patch, entity], most)
+        for blend in (b for b in blends if FREE in b.entity):  # a vertex lies in one cell anyway
+            holds = blend.holds(boxes.patches)
+            if len(own := boxes[holds]):
+                for mesh in (*meshes, blend.datum):
+                    own = _cut_as_projected(own, blend.entity, mesh, most)
+                boxes = Boxes.joined([own, boxes[~holds]])
         for mesh in dict.fromkeys(inside):
             boxes = _cut_as_projected(boxes, (FREE,) * len(zone), mesh, most)
         region = [boxes]
-        for k, end in enumerate(zone):
-            if end != FREE and Side(patch, 2 * k + end) in self.data.natural_sides:
-                touching = boxes[(boxes.lower, boxes.upper)[end][k] == end]
-                faces = replace(touching.spanning(k, end, end), face=2 * k + end)
-                region.append(self.data.boundary.cut(faces))
+        for side in (2 * k + end for k, end in enumerate(zone) if end != FREE):
+            k, end = divmod(side, 2)
+            natural = np.isin(boxes.patches, [p for p, s in self.data.natural_sides if s == side])
+            touching = boxes[natural & ((boxes.lower, boxes.upper)[end][k] == end)]
+            faces = replace(touching.spanning(k, end, end), face=side)
+            region += map(
+                self.data.boundary.cut, faces.by(self.data.leaders_of(side)[faces.patches])
+            )
         return region
 
 

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from igaframe.arrays import Array
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.projection import finite
@@ -9,13 +11,14 @@ from igaframe.discretisation.sample import Pair
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.integration import Batch
 from igaframe.splines import Boxes, Mesh, Region
+from igaframe.splines.boxes import within
 
 
 class Load(ABC):
     """L(phi) = (q, phi) + (Q, grad phi) + (q, phi)_N.
 
-    It acts in the patches and on the sides that `pieces` has, by (patch, face or None). Those boxes
-    fill the patch or side, and the load is analytic on them but for a small rough part. What `on`
+    It acts in the patches and on the sides that `pieces` has, by (leader, face or None). Those boxes
+    fill their patches or sides, and the load is analytic on them but for a small rough part. What `on`
     leaves out of it is at most `omitted` |||phi||| for phi zero on the Dirichlet sides.
     """
 
@@ -30,16 +33,22 @@ class Load(ABC):
         """q and Q. Unless `bounded`, only their values are right."""
 
     def acts_on(self, boxes: Boxes) -> bool:
-        return (boxes.patch, boxes.face) in self.pieces
+        return (boxes.leader, boxes.face) in self.pieces
 
     def cut(self, region: Region, mesh: Mesh) -> Region:
         """The region, which has whole patches and sides of `mesh`, cut along the `pieces`."""
-
-        def along_pieces(boxes: Boxes) -> Boxes:
+        found: Region = []
+        for boxes in region:
             of_data = self.data.volume if boxes.face is None else self.data.boundary
-            return of_data.cut(mesh.cut(self.pieces[boxes.patch, boxes.face], own=True))
-
-        return [along_pieces(boxes) if self.acts_on(boxes) else boxes for boxes in region]
+            patches, rest = np.unique(boxes.patches), np.ones(len(boxes), bool)
+            for pieces in within(
+                [p for p in self.pieces.values() if p.face == boxes.face], patches
+            ):
+                found.append(of_data.cut(mesh.cut(pieces, own=True)))
+                rest &= ~np.isin(boxes.patches, pieces.patches)
+            if rest.any():
+                found.append((boxes if rest.all() else boxes[rest]).led_by_first())
+        return found
 
     def values(self, batch: Batch) -> tuple[Array | float, Array | float]:
         """q and Q as plain arrays, good for finding approximations."""

@@ -137,7 +137,7 @@ def boundary_term(
         return [sample.energy(z, z) + inner(z.value, z.value, mass[sample.on_face])]
 
     data, digits = hypotheses.data, precision(rtol, interior, rounding)
-    extension = Extension(data, hypotheses.entities, [(-1, v)], not data.homogeneous, digits)
+    extension = Extension(data, hypotheses.blends, [(-1, v)], not data.homogeneous, digits)
     accuracy = Accuracy(extension.points, rtol, rtol * interior**2 + (NOISE * rounding) ** 2)
     found, rest = extension.integrate(square, 1, accuracy, mass=mass)
     norms = np.sqrt(found.widened[:, 0, 0] + rest)
@@ -160,7 +160,7 @@ def rounding_level(hypotheses: SplineHypotheses, v: Spline, friedrichs: float = 
 
     def work(batch: Batch) -> Array:
         data = hypotheses.data.on(batch)
-        [(block, start)] = v.space.components(batch.patch)
+        [(block, start)] = batch.components(v.space)
         local = gather(v.local[None, start:], block.functions, batch.cells(block))[0]
         steepness = ((batch.inverse / batch.width[:, None, None]) ** 2).sum(axis=1)
         diffusion, degree = data.largest_diffusion, v.space.degree
@@ -172,5 +172,7 @@ def rounding_level(hypotheses: SplineHypotheses, v: Spline, friedrichs: float = 
         squares = squares + density * (relative**2 + (eps * friedrichs) ** 2 * stiffness)
         return np.nansum(batch.dx * squares)
 
-    parts = walk(problem.domain, v.space.mesh.region(), 1, work)
+    parts = walk(
+        problem.domain, v.space.apart(v.space.mesh.region(hypotheses.data.leaders)), 1, work
+    )
     return float(np.sqrt(sum(square for _, square in parts)))

@@ -19,7 +19,8 @@ from igaframe.arrays import Array
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.network import cell_bounds
 from igaframe.integration import Integrals
-from igaframe.splines import Boxes, Mesh
+from igaframe.splines import Mesh
+from igaframe.splines.boxes import groups_of
 
 
 def multilevel_bound(
@@ -61,9 +62,9 @@ def multilevel_bound(
 def _constants(hypotheses: SplineHypotheses, mesh: Mesh) -> Array:
     """Per node: 1 / (pi^2 G), and the least and the largest det J of the unit cube's map."""
     found, data = np.empty((3, len(mesh.child))), hypotheses.data
-    for patch, material in enumerate(hypotheses.problem.materials):
-        own = np.flatnonzero(mesh.nodes.patch == patch)
-        boxes = Boxes(patch, mesh.lower[:, own], mesh.upper[:, own], own)
+    for own in groups_of(data.leaders[mesh.nodes.patch]):
+        boxes = mesh.boxes(own, own)
+        material = hypotheses.problem.materials[boxes.leader]
         nu = np.full(len(own), hypotheses.constants.ellipticity)
         if material.diffusion.graphs is not None:
             nu = np.fmax(nu, material.diffusion.smallest_eigenvalue(data.cover(boxes)))

@@ -18,8 +18,9 @@ from igaframe.bounds.constants import least
 from igaframe.bounds.network import Network, leak
 from igaframe.bounds.splines.pockets import pocket_constants
 from igaframe.discretisation import SplineDataMesh, floating_parts
+from igaframe.geometry.pieces import enclose
 from igaframe.integration.faces import Faces, interior_faces
-from igaframe.integration.maps import base_grid, coarsest_grid
+from igaframe.integration.maps import base_grid, charts_of, coarsest_grid
 from igaframe.splines import Boxes, Mesh
 
 MOST_CELLS = 30_000
@@ -59,12 +60,14 @@ def network_constants(data: SplineDataMesh, ellipticity: Array) -> tuple[float, 
 
 
 def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple[float, float]:
-    parts = [cell_bounds(data, boxes, ellipticity[boxes.patch]) for boxes in mesh.region()]
-    cells = CellBounds(*(np.hstack(part) for part in zip(*parts)))
+    region = mesh.region(data.leaders)
+    parts = [cell_bounds(data, boxes, ellipticity[boxes.patches]) for boxes in region]
+    order = np.argsort(np.concatenate([boxes.owner for boxes in region]))
+    cells = CellBounds(*(np.hstack(part)[..., order] for part in zip(*parts)))
     good = cells.regular
     if not good.any() or not (cells.conductance[:, good] > 0).all():
         return np.inf, np.inf
-    faces = list(interior_faces(mesh))
+    faces = list(interior_faces(mesh, np.zeros_like(data.leaders)))
     weakest = np.where(good, cells.conductance.min(axis=0), np.inf)
     network = _network(data, mesh, cells, faces)
 
@@ -75,9 +78,8 @@ def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple
 
     inside = network.largest_ratio(cells.volume) + (cells.volume / weakest).max() / np.pi**2
     natural, rim = np.zeros((2, len(mesh)))
-    for side in data.natural_sides:
-        owners = mesh.side(*side).owner
-        natural[owners] += cells.area_high[side.direction, owners]
+    for boxes in data.on_sides(mesh, data.natural_sides):
+        natural[boxes.owner] += cells.area_high[(boxes.face or 0) // 2, boxes.owner]
     squares = np.array([inside, on_faces(natural)])
     if not good.all():
         for pair in faces:
@@ -92,9 +94,8 @@ def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple
 def _network(data: SplineDataMesh, mesh: Mesh, cells: CellBounds, faces: list[Faces]) -> Network:
     """A face's mean differs from its cell's across a resistance of 1 / (2 conductance)."""
     inward, ground = 2 * cells.conductance * cells.regular, cells.ground.copy()
-    for side in data.problem.conditions:
-        boxes = mesh.side(*side)
-        own = side.direction, boxes.owner
+    for boxes in data.on_sides(mesh, data.problem.conditions):
+        own = (boxes.face or 0) // 2, boxes.owner
         ground[boxes.owner] += leak(data, boxes, inward[own], cells.area_low[own])
     pairs = np.hstack([np.zeros((2, 0), int), *([f.inside.owner, f.outside.owner] for f in faces)])
     directions = [
@@ -107,7 +108,7 @@ def _network(data: SplineDataMesh, mesh: Mesh, cells: CellBounds, faces: list[Fa
 
 def cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: Array | float) -> CellBounds:
     problem = data.problem
-    found = problem.domain.patches[boxes.patch].enclose(boxes.lower, boxes.upper)
+    found = enclose(charts_of(problem.domain, boxes), boxes.lower, boxes.upper)
     size = boxes.width.prod(axis=0)
     det_low = np.maximum(np.maximum(found.det_low, -found.det_high), 0) * size
     det_high = np.maximum(-found.det_low, found.det_high) * size
@@ -119,8 +120,8 @@ def cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: Array | float) -> CellBo
     stretch = np.minimum(
         (spectral + np.linalg.norm(radius / length, axis=(0, 1))) ** 2, problem.dim
     )
-    reaction = least(data, problem.materials[boxes.patch].reaction, boxes)
+    reaction = least(data, problem.materials[boxes.leader].reaction, boxes)
     conductance = nu * det_low / (stretch * length**2)
-    regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.patch])
+    regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.leader])
     areas = det_low / length, length.prod(axis=0) / length
     return CellBounds(regular, conductance, det_low, det_high, reaction * det_low, *areas)

@@ -1,14 +1,26 @@
 """The edges and points at which cells of the Dirichlet boundary meet, seen from both."""
 
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.bounds.jumps import ALONG_EDGE, Rim, may_jump
-from igaframe.bounds.splines.entities import FREE, Datum, Entities, across, projected, with_entry
+from igaframe.bounds.splines.entities import (
+    FREE,
+    Datum,
+    Entity,
+    across,
+    by_patch,
+    dirichlet_entities,
+    projected,
+    with_entry,
+)
 from igaframe.discretisation import SplineDataMesh
+from igaframe.geometry import Side
 from igaframe.integration import Batch
 from igaframe.integration.sampling import rules_for
 from igaframe.splines import Boxes
@@ -17,24 +29,48 @@ from igaframe.splines.mesh import FINEST
 _RULE = ALONG_EDGE, np.full(len(ALONG_EDGE), 1 / len(ALONG_EDGE))
 
 
-def rims(data: SplineDataMesh, entities: Entities) -> Iterator[tuple[Rim, Rim]]:
+def rims(data: SplineDataMesh) -> Iterator[tuple[Rim, Rim]]:
     """Between the cells of one side, between an entity and its ends, and across interfaces."""
-    dim = data.problem.dim
+    dim, alike = data.problem.dim, defaultdict(list)
+    for patch, entity, *pair in _meetings(data):
+        alike[data.leader(patch, None), entity, *(datum.kind for datum in pair)].append(
+            (patch, *pair)
+        )
+    for (_, entity, *_), found in alike.items():
+        for patches, first, second in (zip(*part) for part in _one_per_patch(found)):
+            boxes = projected(Boxes.whole(patches, dim), entity)
+            yield _both(boxes, Datum.joined([*patches], first), Datum.joined([*patches], second))
+    for faces in data.region(data.dirichlet_sides):
+        side = Side(faces.leader, faces.face or 0)
+        datum = Datum(data, side, np.eye(dim), np.zeros(dim), np.arange(len(data.leaders)))
+        for k in np.flatnonzero(faces.extended).tolist() if may_jump(datum.function) else ():
+            yield from _between_cells(replace(faces, face=None), datum, k)
+
+
+def _meetings(data: SplineDataMesh) -> Iterator[tuple[int, Entity, Datum, Datum]]:
+    """The edges and vertices of patches on which two data must agree."""
+    entities, joints = dirichlet_entities(data), by_patch(data.grid.joints)
     for (patch, entity), datum in entities.items():
-        whole = projected(Boxes.whole(patch, dim), entity)
-        for k in np.flatnonzero(np.array(entity) == FREE).tolist():
-            for end in (0, 1):
-                beyond = entities[patch, with_entry(entity, k, end)]
-                if beyond is not datum:
-                    yield _both(whole.spanning(k, end, end), datum, beyond)
-            if entity.count(FREE) == dim - 1 and may_jump(datum.function):
-                yield from _between_cells(datum.cut(whole), datum, k)
-        for joint in data.grid.joints:
-            on_joint = joint.patch == patch and entity[joint.side // 2] == joint.side % 2
-            if on_joint and entity.count(FREE) < dim - 1:
+        for k, end in product(range(len(entity)), (0, 1)):
+            rim = with_entry(entity, k, end)
+            if entity[k] == FREE and entities[patch, rim] is not datum:
+                yield patch, rim, datum, entities[patch, rim]
+        for joint in joints.get(patch, ()) if entity.count(FREE) < len(entity) - 1 else ():
+            if entity[joint.side // 2] == joint.side % 2:
                 carried, matrix, shift = across(joint, entity)
                 there = np.maximum(carried, 0) - matrix.T @ shift
-                yield _both(whole, datum, entities[joint.other, carried].composed(matrix.T, there))
+                yield patch, entity, datum, entities[joint.other, carried].composed(matrix.T, there)
+
+
+def _one_per_patch(
+    meetings: list[tuple[int, Datum, Datum]],
+) -> Iterable[list[tuple[int, Datum, Datum]]]:
+    """In parts that name no patch twice, since a joined datum has one source for each."""
+    seen, parts = Counter[int](), defaultdict(list)
+    for meeting in meetings:
+        seen[meeting[0]] += 1
+        parts[seen[meeting[0]]].append(meeting)
+    return parts.values()
 
 
 def _between_cells(cells: Boxes, datum: Datum, k: int) -> Iterator[tuple[Rim, Rim]]:

@@ -218,8 +218,7 @@ def _numerator(batch: Batch, splines: Sequence[tuple[int, Spline]]) -> Array:
     total = np.zeros((1 + batch.dim, *batch.shape))
     wanted = derivatives(batch.dim, 0) + derivatives(batch.dim, 1)
     for sign, spline in splines:
-        [(block, start)] = spline.space.components(batch.patch)
-        total += sign * batch.evaluate(block, spline.local[start:], wanted)
+        total += sign * batch.derivatives(spline, wanted)
     return total
 
 

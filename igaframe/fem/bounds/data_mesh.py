@@ -41,6 +41,14 @@ class SimplexDataMesh(DataMesh):
             return [self.volume.in_patch(patch) for patch in range(len(self.problem.materials))]
         return [self.volume.on_side(side) for side in sides]
 
+    def leader(self, patch: int, face: int | None) -> int:
+        return patch
+
+    def group(self, leader: int, face: int | None) -> Simplices:
+        if face is None:
+            return self.volume.in_patch(leader)
+        return self.volume.on_side(Side(leader, face))
+
     def support(self) -> list[Simplices]:
         return self.region(None) + self.region(self.natural_sides)
 

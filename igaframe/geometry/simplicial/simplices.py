@@ -32,6 +32,15 @@ class Simplices:
         return replace(self, corners=corners, owner=owner, opposite=opposite)
 
     @property
+    def leader(self) -> int:
+        """The patch whose data they have, as for `Boxes`."""
+        return self.patch
+
+    @property
+    def patches(self) -> Array:
+        return np.full(len(self), self.patch)
+
+    @property
     def dim(self) -> int:
         """m: 1 for segments, 2 for triangles, 3 for tetrahedra."""
         return self.corners.shape[1] - 1

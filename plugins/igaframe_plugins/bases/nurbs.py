@@ -20,9 +20,10 @@ class NURBS(Basis):
     def build_space(self) -> Space:
         splines = LevelSplines(self.mesh, self.degrees)
         weights = []
-        for number, (patch, [block]) in enumerate(zip(self.domain.patches, splines.blocks)):
+        for number, patch in enumerate(self.domain.patches):
+            knots, orders = splines.knots(number), self.degrees[number] + 1
             if patch.weights is None:
-                weights.append(np.ones(block.shape))
+                weights.append(np.ones([len(line) for line in knots] - orders))
             elif (self.degrees[number] < patch.degrees).any():
                 raise InputError(
                     f"Patch {number} is rational of degree {tuple(patch.degrees)}, so NURBS on it "
@@ -30,16 +31,14 @@ class NURBS(Basis):
                     "given. Raise the degree, or use the basis 'bspline' or 'thb'."
                 )
             else:
-                weights.append(
-                    _weights_on(patch, [axis.line.knots for axis in block.axes], block.local_shape)
-                )
+                weights.append(_weights_on(patch, knots, orders))
         for interface in self.domain.interfaces:
             _require_matching(weights, interface)
         scaled = sparse.diags_array(np.concatenate(weights, axis=None)) @ splines.selection
         return Space(splines, sparse.csr_array(scaled), "rational")
 
 
-def _weights_on(patch: Patch, knots: list[Array], orders: tuple[int, ...]) -> Array:
+def _weights_on(patch: Patch, knots: list[Array], orders: Array) -> Array:
     """The patch's weight function in a richer B-spline basis, by interpolation."""
     from scipy.interpolate import BSpline
 

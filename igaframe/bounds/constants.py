@@ -86,6 +86,8 @@ def _closed_form(data: DataMesh, ellipticity: Array) -> tuple[float, float]:
     """The constants that need no computation; infinite where there are none."""
     problem, nu = data.problem, float(ellipticity.min())
     sides = np.ptp(problem.domain.bounds, axis=0)
+    if problem.domain.axisymmetric:  # the box of the whole body
+        sides = np.array([sides[1], *[2 * problem.domain.bounds[1, 0]] * 2])
     reaction = min(
         least(data, problem.materials[b.leader].reaction, b).min() for b in data.region(None)
     )
@@ -99,7 +101,7 @@ def _closed_form(data: DataMesh, ellipticity: Array) -> tuple[float, float]:
     if alpha <= 0:
         return friedrichs, np.inf
     # From div(x w^2) about the box's centre: d ||w||^2 <= R ||w||_N^2 + 2 R ||w|| ||grad w||.
-    radius = float(np.linalg.norm(sides)) / 2 / problem.dim
+    radius = float(np.linalg.norm(sides)) / 2 / len(sides)
     return min(friedrichs, np.sqrt(2 * radius / alpha + 4 * radius**2 / nu)), 1 / np.sqrt(alpha)
 
 

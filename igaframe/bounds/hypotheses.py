@@ -143,6 +143,8 @@ class Hypotheses(ABC):
     def jump_energy(self) -> float:
         """The energy norm of the jumps that are tolerated in the Dirichlet data."""
         length = np.ptp(self.problem.domain.bounds, axis=0).sum() ** (self.problem.dim - 2)
+        if self.problem.domain.axisymmetric:
+            length = 2 * np.pi * self.problem.domain.bounds[1, 0]
         return float(JUMP_ENERGY * self.jump.size * np.sqrt(self.constants.stiffest * length))
 
     def widened(self, value: float, rounding: float, bound: str) -> float:

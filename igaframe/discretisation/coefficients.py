@@ -40,6 +40,11 @@ class Coefficients:
         """The points, (d, q, n)."""
         return self.batch.x
 
+    @property
+    def axisymmetric(self) -> bool:
+        """Whether x is the radius."""
+        return self.batch.domain.axisymmetric
+
     def __call__(self, datum: Function | Diffusion | tuple[Function, ...]) -> Any:
         """The values of a datum: a number or (q, n), and (m, q, n) for a tuple.
 

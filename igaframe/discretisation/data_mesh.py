@@ -106,7 +106,11 @@ class DataMesh(ABC):
         self.finest = max(2.0**-41, 256 * EPS * self.scale.max() / self.length)
         conditions, materials = problem.conditions, problem.materials
         self.dirichlet_sides = [s for s, c in conditions.items() if c.kind == "dirichlet"]
-        self.natural_sides = [s for s, c in conditions.items() if c.kind != "dirichlet"]
+        self.natural_sides = [
+            s
+            for s, c in conditions.items()
+            if c.kind != "dirichlet" and s not in problem.domain.axis
+        ]
         self.homogeneous = all(map(self._vanishes, self.region(self.dirichlet_sides)))
         self.estimated: dict[str, list[Array]] = {}
         self._tables: dict[tuple[int, int | None], tuple[Any, Table]] = {}

@@ -11,13 +11,16 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import place
 from igaframe.geometry import Domain
+from igaframe.geometry.axis import ON_AXIS
 from igaframe.integration.map_envelopes import MapBounds
 from igaframe.integration.maps import charts_of
+from igaframe.integration.radius import RadiusBounds
 from igaframe.splines import SMOOTH, Boxes, Grid, Mesh
 from igaframe.splines.boxes import groups_of
 
 SPREAD = 48  # the most that det J may vary on the first complex neighbourhood of a cell
 WEIGHT_SPREAD = 2
+RADIUS_SPREAD = 6
 ZERO = 2e-6  # of the largest value in a cell; as the geometry's own check of the Jacobian has it
 AT_ZERO = {2: 1 / 8, 3: 1 / 4}  # the width of the cells at a zero of det J, which have no bound
 DOMINANT = 8  # unevenness along one direction, over that along the others, that asks for slabs
@@ -52,15 +55,25 @@ def _due(domain: Domain, boxes: Boxes) -> tuple[Boxes, Array]:
     """The boxes that must be cut, and for each the directions (d, n) in which the map is uneven."""
     bounds = MapBounds(charts_of(domain, boxes), boxes)
     (low, high), (weight_low, weight_high) = bounds.measure, bounds.weight
+    unevenness, vanishes = bounds.unevenness, domain.degenerate[boxes.leader]
+    at_zero = vanishes & (low[0, 0] <= ZERO * high[0, 0])
     even = high[1] <= SPREAD * low[1]
+    if domain.axisymmetric:  # fluxes are divided by the radius too
+        low, high = RadiusBounds(domain, boxes).reduced
+        even &= high[1] <= RADIUS_SPREAD * low[1]
+        at_zero |= touches_axis(domain, boxes)
+        unevenness = unevenness + np.nan_to_num(1 - high[0] / high[1], nan=1.0)
     weight_even = (weight_high[1] <= WEIGHT_SPREAD * weight_low[1]).all(axis=0)
     due = ~(even.all(axis=0) & weight_even)
-    uneven = DOMINANT * bounds.unevenness >= bounds.unevenness.max(axis=0)
-    if domain.degenerate[boxes.leader]:
-        at_zero = low[0, 0] <= ZERO * high[0, 0]
-        wide = (uneven & (boxes.width > 1.01 * AT_ZERO[domain.dim])).any(axis=0)
-        due &= ~(at_zero & weight_even) | wide
+    uneven = DOMINANT * unevenness >= unevenness.max(axis=0)
+    wide = (uneven & (boxes.width > 1.01 * AT_ZERO[domain.dim])).any(axis=0)
+    due &= ~(at_zero & weight_even) | wide
     return boxes[due], uneven[:, due]
+
+
+def touches_axis(domain: Domain, boxes: Boxes) -> Array:
+    """Whether the radius may vanish in each box other than along one side."""
+    return RadiusBounds(domain, boxes).reduced[0, 0, 0] <= ON_AXIS * np.abs(domain.bounds).max()
 
 
 def _slabs(

@@ -9,7 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
 from igaframe.discretisation.data_mesh import DataMesh, Integrand, Survey
-from igaframe.discretisation.grading import graded
+from igaframe.discretisation.grading import graded, touches_axis
 from igaframe.discretisation.kinks import following_the_data
 from igaframe.discretisation.spline_sample import MapTable, SplineSample
 from igaframe.discretisation.tables import Table
@@ -150,7 +150,7 @@ class SplineDataMesh(DataMesh):
         key = self.leader(boxes.leader, boxes.face), boxes.face
         if key not in self._maps:
             own = self.group(*key, self.geometry)
-            self._maps[key] = own.owner, MapTable(charts_of(self.problem.domain, own), own)
+            self._maps[key] = own.owner, MapTable(self.problem.domain, own)
         cells, table = self._maps[key]
         return table, _hosts(self.geometry, cells, boxes)
 
@@ -182,6 +182,8 @@ class SplineDataMesh(DataMesh):
     def _cause(self, pieces: Boxes) -> str | None:
         if self.problem.domain.degenerate[pieces.leader]:
             return f"det J of patch {pieces.leader} nears zero"
+        if self.problem.domain.axisymmetric and touches_axis(self.problem.domain, pieces).any():
+            return "a patch touches the axis in a point"
         return None
 
     def _measures(self, pieces: Boxes) -> Array:

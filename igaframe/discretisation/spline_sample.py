@@ -9,15 +9,18 @@ from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
 from igaframe.discretisation.sample import Pair, Sample
 from igaframe.discretisation.tables import Apply, Table
-from igaframe.geometry.charts import Charts
+from igaframe.formulas.cover import RADII
+from igaframe.geometry import Domain
 from igaframe.integration import Batch, kernels
 from igaframe.integration.batch import once
 from igaframe.integration.envelopes import Divisor, Factor, Hosts, logarithm
 from igaframe.integration.map_envelopes import MapBounds
+from igaframe.integration.maps import charts_of
 from igaframe.integration.operands import Operand, Term
+from igaframe.integration.radius import RadiusBounds
 from igaframe.integration.sampling import derivatives
 from igaframe.integration.truncation import legendre_modes
-from igaframe.splines import Boxes, Spline
+from igaframe.splines import Boxes, Mesh, Spline
 
 _Entry = tuple[Array, Array | None, tuple[tuple[Divisor, int], ...]]  # size, envelope and powers
 
@@ -29,7 +32,8 @@ class MapTable:
     parameters are scaled by the `lengths` (d, cells), so a thin cell costs no sharpness.
     """
 
-    def __init__(self, charts: Charts, cells: Boxes) -> None:
+    def __init__(self, domain: Domain, cells: Boxes) -> None:
+        charts = charts_of(domain, cells)
         self.rational = charts.rational
         bounds = MapBounds(charts, cells, sharp=self.rational)
         self.affine = bounds.affine
@@ -51,6 +55,10 @@ class MapTable:
                 "grad 1 / W": (_length(bounds.weight_slopes / lengths), -2, 0),
                 **{f"column {k}": (tangent, -2, 0) for k, tangent in enumerate(tangents)},
             }
+            self.radius = RadiusBounds(domain, cells) if domain.axisymmetric else None
+            if self.radius:
+                self._forms["measure"] = 2 * np.pi * self.radius.high, -power, 1
+                self._forms["t / girth"] = 1 / (2 * np.pi * self.radius.reduced[0]), 0, 0
             self._divisors = [
                 Divisor(logarithm(high[1:]), logarithm(1 / low[1:]))
                 for low, high in (bounds.weight, bounds.numerator)
@@ -60,7 +68,7 @@ class MapTable:
         if name not in self._entries:
             self._entries[name] = self._entry(*self._forms[name])
         size, envelope, powers = self._entries[name]
-        if self.affine:
+        if self.affine and not (self.radius and name in ("measure", "t / girth")):
             return Factor(apply, size[hosts.cell], scale=scale)
         return Factor(apply, size[hosts.cell], 0.0, envelope, hosts, scale, powers)
 
@@ -76,6 +84,15 @@ class MapTable:
 
 def _length(vectors: Array) -> Array:
     return np.linalg.norm(vectors, axis=0)
+
+
+def _reciprocal(t: Array, least: Array, steps: Array) -> Factor:
+    """1 / t for an affine t (q, n) that is at `least` (n,), and changes by `steps` (d, n)."""
+    kinds, kind = np.unique(np.vstack([least, steps]), axis=1, return_inverse=True)
+    with np.errstate(divide="ignore"):
+        envelope = logarithm(1 / np.maximum(kinds[0] - RADII[:, None, None] * kinds[1:], 0.0))
+    hosts = Hosts.of(kind.ravel(), np.ones_like(steps))
+    return Factor(lambda v: v / t, 1 / least, 0.0, envelope, hosts)
 
 
 class SplineSample(Sample):
@@ -123,14 +140,41 @@ class SplineSample(Sample):
             if self.on_face:
                 return self.operand(), -1.0 * (self.normal * field)
             return field, self.operand(Term((self._trace,), found[:, 1:], degree))
+        factors, divisor = self._over_girth(y.space.mesh) if self._map.radius else ((), None)
+
+        def mapped(factor: Factor, polynomial: Array) -> Operand:
+            polynomial = polynomial if divisor is None else polynomial / divisor
+            return self.operand(Term((factor, *factors), polynomial, degree))
+
         if self.on_face:
             k, end = divmod(batch.boxes.face or 0, 2)
-            outward = Term((self._over_measure,), batch.derivatives(y, value, k)[0], degree)
-            return self.operand(), (1.0 - 2 * end) * self.operand(outward)
+            outward = mapped(self._over_measure, batch.derivatives(y, value, k)[0])
+            return self.operand(), (1.0 - 2 * end) * outward
         parts = [batch.derivatives(y, (*value, slope), k) for k, slope in enumerate(slopes)]
-        field = self.operand(Term((self._piola,), np.array([part[0] for part in parts]), degree))
+        field = mapped(self._piola, np.array([part[0] for part in parts]))
         divergence = sum((part[1] for part in parts[1:]), parts[0][1])
-        return field, self.operand(Term((self._over_measure,), divergence, degree))
+        return field, mapped(self._over_measure, divergence)
+
+    def _over_girth(self, mesh: Mesh) -> tuple[tuple[Factor, ...], Array]:
+        """1 / (2 pi r) for a flux on `mesh`: factors, and what its polynomials are divided by.
+
+        Near the axis it is t / (2 pi r) over the distance t in the parameters. On the flux's cells
+        at the axis, its polynomials vanish there, so their quotients by t are polynomials again.
+        """
+        assert self._map.radius
+        batch, boxes, side = self.batch, self.batch.boxes, self._map.radius.side[self._cells.cell]
+        near, (k, end), n = side >= 0, np.divmod(side.clip(0), 2), np.arange(len(boxes))
+        t = np.where(near, np.abs(batch.parameters[k, :, n].T - end), 1.0)
+        reduced = self._map.factor("t / girth", partial(np.multiply, t / batch.girth), self._cells)
+        nodes = mesh.leaves[batch.hosts(mesh)]
+        apart = near & (np.where(end, mesh.upper[k, nodes], mesh.lower[k, nodes]) != end)
+        if not apart.any():
+            return (reduced,), t
+        least = np.where(apart, np.where(end, 1 - boxes.upper[k, n], boxes.lower[k, n]), 1.0)
+        steps = boxes.width * apart * (np.arange(batch.dim)[:, None] == k)
+        return (reduced, _reciprocal(np.where(apart, t, 1.0), least, steps)), np.where(
+            apart, 1.0, t
+        )
 
     def product(self, first: Array, second: Array) -> Array:
         return kernels.weighted_sum(self.batch.dx, self._stacked(first), self._stacked(second))
@@ -195,7 +239,10 @@ class SplineSample(Sample):
 
     @once
     def _over_measure(self) -> Factor:
-        return self._map.factor("1 / measure", lambda v: v / self.batch.measure, self._cells)
+        """Without the girth of a body of revolution."""
+        batch = self.batch
+        measure = batch.area if self.on_face else batch.det
+        return self._map.factor("1 / measure", lambda v: v / measure, self._cells)
 
     @once
     def _over_weight(self) -> Factor:

@@ -73,6 +73,7 @@ class DomainTable(Table):
 
 class EquationTable(Table):
     name: str | None = None
+    axisymmetric: bool | None = None
     exact: Datum = None
     dirichlet: Datum = None
 
@@ -128,6 +129,7 @@ class Document(Table):
 
 _WANTED = {
     "string_type": "text in quotes",
+    "bool_type": "true or false",
     "float_type": "a number",
     "list_type": "a list",
     "dict_type": "a table",

@@ -158,6 +158,6 @@ class Atlas:
         """For points or boxes in one patch, or in these `patches` (n,) of one family."""
         if not isinstance(patches, np.ndarray):
             return replace(self.families[self.leaders[patches]], member=int(self.position[patches]))
-        leader, *others = np.flatnonzero(np.bincount(self.leaders[patches]))
+        leader, *others = np.flatnonzero(np.bincount(self.leaders[patches])).tolist()
         assert not others, "The patches differ in degree."
         return replace(self.families[leader], member=self.position[patches])

@@ -57,6 +57,9 @@ class Domain(Frozen):
     #: What voids a guarantee, and what is taken for granted.
     caveats: tuple[str, ...]
     assumptions: tuple[str, ...]
+    #: In the domain of an axisymmetric problem x is the radius, and these sides lie on the axis.
+    axisymmetric: bool = False
+    axis: tuple[Side, ...] = ()
 
     def __init__(
         self,

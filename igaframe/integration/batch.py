@@ -119,14 +119,32 @@ class Batch(Sampler):
         return sign * np.cross(columns[:, (k + 1) % 3], columns[:, (k + 2) % 3], axis=0)
 
     @once
+    def area(self) -> Array:
+        """The surface element of a face of the patch itself, not revolved."""
+        return np.linalg.norm(self._area_vector, axis=0)
+
+    @once
+    def girth(self) -> Array:
+        """2 pi r, which weighs every integral on an axisymmetric domain."""
+        return 2 * np.pi * np.abs(self.x[0])
+
+    def _revolved(self, measure: Array) -> Array:
+        return measure * self.girth if self.domain.axisymmetric else measure
+
+    @once
+    def volume(self) -> Array:
+        """Physical over parametric volume, on a face too."""
+        return self._revolved(self.det)
+
+    @once
     def measure(self) -> Array:
         """Physical over parametric volume, or area on a face."""
-        return self.det if self.boxes.face is None else np.linalg.norm(self._area_vector, axis=0)
+        return self.volume if self.boxes.face is None else self._revolved(self.area)
 
     @once
     def normal(self) -> Array:
         """The outward unit normal of a face, (d, q, n)."""
-        return self._area_vector / self.measure
+        return self._area_vector / self.area
 
     @once
     def parametric_dx(self) -> Array:
@@ -166,8 +184,8 @@ class Batch(Sampler):
                 k, end = divmod(self.boxes.face, 2)
                 return {value: ((2 * end - 1) / self.measure)[None]} if k == component else {}
             if name == "div":
-                return {slopes[component]: 1 / self.det[None]}
-            return {value: self.jacobian[:, component] / self.det}
+                return {slopes[component]: 1 / self.volume[None]}
+            return {value: self.jacobian[:, component] / self.volume}
         if space.mapping == "components":
             if name == "normal":
                 return {value: self.normal[component][None]}
@@ -211,7 +229,7 @@ class Batch(Sampler):
             for k, slope in enumerate(slopes)
         ]
         coordinates = self._coordinates.reshape(self.dim, 1 + self.dim, -1)
-        mapped = kernels.piola(coordinates, self.det.ravel(), (*parts, parts[0])[:3])
+        mapped = kernels.piola(coordinates, self.volume.ravel(), (*parts, parts[0])[:3])
         mapped = mapped.reshape(-1, *self.shape)
         return mapped[:-1], mapped[-1]
 

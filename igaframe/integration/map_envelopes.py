@@ -23,12 +23,12 @@ from igaframe.geometry.pieces import Pieces, bezier_nets
 from igaframe.integration.kernels import kernel
 from igaframe.splines import Boxes
 
-_WITH_ZERO = np.r_[0.0, RADII]
+WITH_ZERO = np.r_[0.0, RADII]
 MOST_PARTS, MOST_HALVINGS = 600, 3  # of the boxes that are cut for sharper bounds
 
 
 def _parts(charts: Charts, boxes: Boxes) -> tuple[Charts, Boxes, int]:
-    """Equal parts of the boxes, box by box, with their charts; and how many times narrower they are."""
+    """The charts of equal parts, those parts box by box, and how many times narrower they are."""
     narrower, each = 1, 2 ** sum(boxes.extended)
     while len(boxes) * each <= MOST_PARTS and narrower < 2**MOST_HALVINGS:
         charts = charts[np.repeat(np.arange(len(boxes)), each)]
@@ -41,7 +41,7 @@ def _by_box(bounds: Array, count: int) -> Array:
     return bounds.reshape(*bounds.shape[:-1], count, -1)
 
 
-def _deviation(net: Array, dim: int, radii: Array) -> Array:
+def deviation(net: Array, dim: int, radii: Array) -> Array:
     """(radii, d, ...) for coefficients (*orders, ...)."""
     orders, rest = net.shape[:dim], net.shape[dim:]
     rows = np.ascontiguousarray(net).reshape(prod(orders), -1)
@@ -102,8 +102,8 @@ def _spread(points: Array, weights: Array, radii: Array) -> Array:
     low, high = extremes(points, dim)
     half = (high - low) / 2
     with np.errstate(all="ignore"):
-        moved = _deviation((points - (low + half)) * weights, dim, radii)
-        swing = _deviation(weights, dim, radii)
+        moved = deviation((points - (low + half)) * weights, dim, radii)
+        swing = deviation(weights, dim, radii)
         least = np.maximum(extremes(weights, dim)[0] - swing, 0.0)
         moved = np.where(half > 0, (moved + half * swing) / least, 0.0)
     return np.moveaxis(np.where(np.isnan(moved), np.inf, moved), 2, 0)
@@ -141,7 +141,7 @@ class MapBounds:
         charts, parts, narrower = _parts(charts, boxes) if sharp else (charts, boxes, 1)
         with np.errstate(all="ignore"):
             found = [
-                _bounds(charts[some], parts[some], narrower * _WITH_ZERO, self.power)
+                _bounds(charts[some], parts[some], narrower * WITH_ZERO, self.power)
                 for some in batches(len(parts), charts.dim * charts.determinant_entries)
             ]
         tangents, slopes, lows, highs, unevenness = (
@@ -182,7 +182,7 @@ def _bounds(charts: Charts, boxes: Boxes, radii: Array, power: int) -> tuple[Arr
         net = net.reshape(*net.shape[:dim], len(components), -1)
         mean = net.mean(axis=tuple(range(dim)))
         along = (net * mean).sum(axis=dim) / np.linalg.norm(mean, axis=0)
-        moved = np.linalg.norm(_deviation(net, dim, radii), axis=2)
+        moved = np.linalg.norm(deviation(net, dim, radii), axis=2)
         largest = extremes(np.linalg.norm(net, axis=dim), dim)[1]
         return np.fmax(extremes(along, dim)[0], 0.0), largest, moved
 

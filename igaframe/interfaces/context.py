@@ -232,6 +232,8 @@ def require_same_domain(problem: Problem, basis: Basis | FluxBasis) -> None:
     if ours is theirs:
         return
     alike = len(ours.patches) == len(theirs.patches) and ours.interfaces == theirs.interfaces
+    if isinstance(basis, FluxBasis):  # its functions depend on whether x is a radius
+        alike = alike and ours.axisymmetric == theirs.axisymmetric
     for a, b in zip(ours.patches, theirs.patches):
         arrays: Any = zip((a.points, a.weights, *a.knots), (b.points, b.weights, *b.knots))
         alike = alike and all(np.array_equal(x, y) for x, y in arrays)

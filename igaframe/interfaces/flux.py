@@ -86,9 +86,11 @@ class Flux:
             return np.concatenate([vector[:, 0], divergence])
 
         def work(batch: Batch) -> Array:
-            if not domain.degenerate[patch]:
+            if not (domain.degenerate[patch] or domain.axisymmetric):
                 return stacked(batch)
             regular, inside = off_singular_points(domain, spline.space.mesh, batch)
+            if domain.axisymmetric:
+                regular &= batch.girth > inside.girth / 2
             with np.errstate(divide="ignore", invalid="ignore"):
                 return np.where(regular, stacked(batch), stacked(inside))
 

@@ -84,11 +84,12 @@ class Condition:
 
 
 def assign_sides(domain: Domain, boundaries: Sequence[Boundary]) -> dict[Side, int]:
-    """For every boundary side, the index of the one entry of `boundaries` that covers it."""
+    """For every boundary side off the axis, the index of the one of `boundaries` that covers it."""
     owner: dict[Side, int] = {}
+    sides = [side for side in domain.boundary_sides if side not in domain.axis]
     for index, boundary in enumerate(boundaries):
         for side in (s for n in boundary._names if n != "rest" for s in _select(domain, n)):
-            if owner.setdefault(side, index) != index:
+            if owner.setdefault(side, index) != index and side not in domain.axis:
                 raise InputError(
                     f"Side {describe(domain, side)} has two conditions: that on "
                     f"{boundaries[owner[side]]._label} and that on {boundary._label}. Keep one."
@@ -96,14 +97,14 @@ def assign_sides(domain: Domain, boundaries: Sequence[Boundary]) -> dict[Side, i
     rest = [index for index, boundary in enumerate(boundaries) if "rest" in boundary._names]
     if len(rest) > 1:
         raise InputError(f"{len(rest)} boundary conditions are on 'rest'; only one may be.")
-    missing = [describe(domain, side) for side in domain.boundary_sides if side not in owner]
+    missing = [describe(domain, side) for side in sides if side not in owner]
     if missing and not rest:
         listed = ", ".join(missing[:8]) + (", ..." if len(missing) > 8 else "")
         raise InputError(
             f"These sides have no boundary condition: {listed}. Name them, or add a condition "
             "on 'rest'."
         )
-    return {side: owner[side] if side in owner else rest[0] for side in domain.boundary_sides}
+    return {side: owner[side] if side in owner else rest[0] for side in sides}
 
 
 def describe(domain: Domain, side: Side) -> str:
@@ -115,7 +116,8 @@ def describe(domain: Domain, side: Side) -> str:
 
 
 def _select(domain: Domain, name: str) -> list[Side]:
-    sides = [side for side in domain.select(name) if side in domain.boundary_sides]
+    boundary = set(domain.boundary_sides)
+    sides = [side for side in domain.select(name) if side in boundary]
     if not sides:
         raise InputError(
             f"{name!r} cannot carry a boundary condition: it is joined to another side or "

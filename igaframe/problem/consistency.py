@@ -84,6 +84,8 @@ class _Check:
                 at = place(x[:, np.argmin(np.isfinite(u))])
                 yield f"The exact solution is not a finite number at {at}; correct its formula."
             parts, uncertainty = self._divergence_terms(material, x)
+            if self._domain.axisymmetric:
+                parts = np.vstack([parts, _flux(material, x)[0] / x[0]])
             terms = np.vstack([-parts, material.reaction(x) * u, -f])
             size = np.abs(terms).sum(axis=0)
             size += np.median(np.nan_to_num(size)) + self._flux_size / self._length

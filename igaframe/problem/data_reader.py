@@ -25,6 +25,7 @@ class DataReader:
     points: Array
     length: float
     where: str = ""
+    axisymmetric: bool = False
 
     @property
     def dim(self) -> int:

@@ -9,7 +9,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.formulas.calculus import Derivatives
 from igaframe.formulas.function import Function
-from igaframe.formulas.graph import ONE, ZERO, Node, choose, ordered, total
+from igaframe.formulas.graph import COORDINATES, ONE, ZERO, Node, choose, ordered, total
 from igaframe.formulas.identity import vanishes
 from igaframe.problem.diffusion import Diffusion
 
@@ -20,13 +20,13 @@ _CANCELLATION_BUDGET = 50_000  # nodes that may be visited in the search for ter
 
 
 def derived_source(
-    diffusion: Diffusion, reaction: Function, exact: Function, name: str
+    diffusion: Diffusion, reaction: Function, exact: Function, name: str, axisymmetric: bool = False
 ) -> Function:
     """-div(A grad u) + c u. `name` is that of the datum which was left out."""
     matrix, u = _formulas(name, diffusion, exact)
     name = f"derived {name}"
     try:
-        found = _source(matrix, reaction.graph or ZERO, u)
+        found = _source(matrix, reaction.graph or ZERO, u, axisymmetric)
     except InputError as error:
         raise InputError(f"The {exact.name} cannot be differentiated: {error}.") from None
     return Function(found, name) if reaction.graph else plus_product(found, reaction, exact, name)
@@ -69,14 +69,36 @@ def flux(diffusion: Matrix, u: Node) -> list[Node]:
     return [_dot(row, gradient) for row in diffusion]
 
 
-def _source(diffusion: Matrix, reaction: Node, u: Node) -> Node:
+def _source(diffusion: Matrix, reaction: Node, u: Node, axisymmetric: bool) -> Node:
     """-div(A grad u) + c u, without the singular terms that cancel identically."""
     operator = _SecondOrderPart(diffusion)
     derivatives = operator.derivatives
     drift = _dot([derivatives.divergence(row) for row in diffusion], derivatives.gradient(u))
     diffusive = operator(u) + drift
+    if axisymmetric:
+        diffusive = diffusive + over_radius(flux(diffusion, u)[0])
     result = reaction * u - (ZERO if vanishes(diffusive) else diffusive)
     return ZERO if vanishes(result) else result
+
+
+def over_radius(node: Node) -> Node:
+    """node / x, with x cancelled where it is a factor, so that it stays bounded at the axis."""
+    radius, cancelled = COORDINATES[0], dict[Node, Node]()
+    for own in ordered([node]):
+        parts = [cancelled.get(argument) for argument in own.args]
+        if own is radius or own is ZERO:
+            cancelled[own] = ONE if own is radius else ZERO
+        elif own.op == "pow" and parts[0] is not None and (own.args[1].value or 0) >= 1:
+            cancelled[own] = parts[0] * own.args[0] ** (own.args[1] - ONE)
+        elif own.op == "div" and parts[0] is not None:
+            cancelled[own] = parts[0] / own.args[1]
+        elif own.op == "mul" and parts != [None, None]:
+            k = int(parts[0] is None)
+            cancelled[own] = cancelled[own.args[k]] * own.args[1 - k]
+        elif own.op in ("add", "if") and None not in parts[-2:]:
+            a, b = (cancelled[argument] for argument in own.args[-2:])
+            cancelled[own] = a + b if own.op == "add" else choose(own.args[0], a, b)
+    return cancelled[node] if node in cancelled else node / radius
 
 
 def _dot(a: Sequence[Node], b: Sequence[Node]) -> Node:

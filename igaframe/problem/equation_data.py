@@ -23,6 +23,7 @@ class EquationData(ABC):
         "dirichlet": ("value",),
         "neumann": ("value",),
     }
+    revolves: ClassVar[bool] = False  # whether its forms hold with x as a radius, and weight 2 pi x
 
     def components(self, dim: int) -> int:
         """How many components the solution has in `dim` dimensions."""

@@ -8,11 +8,13 @@ from typing import Any, cast
 import numpy as np
 
 from igaframe import registry
+from igaframe.arrays import Array
 from igaframe.errors import InputError, real_number, unknown_name, whole_number
 from igaframe.formulas.function import Function
 from igaframe.geometry import Domain, Side
+from igaframe.geometry.axis import about_axis
 from igaframe.geometry.simplicial import MeshDomain, is_mesh
-from igaframe.problem.boundary import Boundary, assign_sides
+from igaframe.problem.boundary import Boundary, Condition, assign_sides
 from igaframe.problem.data_reader import DataReader
 from igaframe.problem.equation_data import EquationData
 from igaframe.problem.groups import ConditionGroup, MaterialGroup
@@ -23,6 +25,7 @@ from igaframe.problem.sampling import patch_points, side_points
 DEFAULT_EQUATION = "diffusion"
 _KEYWORDS = [
     "equation",
+    "axisymmetric",
     "exact",
     "dirichlet",
     "boundary",
@@ -53,6 +56,9 @@ class Problem:
     that override the equation's data or `exact` on their "patches". `constants` may supply
     "friedrichs", "trace" and "ellipticity", which are then taken on trust.
 
+    With `axisymmetric`, a planar domain is the section of a body of revolution about the y axis.
+    Integrals and fluxes are then those of the whole body, and the axis takes no condition.
+
     `parameters` names numbers, or formulas in other parameters, which all formula text may use.
     `title` heads the reports, and is no part of the mathematical problem.
 
@@ -68,6 +74,7 @@ class Problem:
         domain: Domain | Any,
         equation: str | EquationData = DEFAULT_EQUATION,
         *,
+        axisymmetric: bool = False,
         exact: Any = None,
         dirichlet: Any = None,
         boundary: Sequence[Boundary | Mapping[str, Any]] = (),
@@ -86,6 +93,7 @@ class Problem:
         self._length = float(np.ptp(self.domain.bounds, axis=0).max())
         self.equation, options, data = _equation(equation, data)
         self.origin = registry.describe(self.equation)
+        self.domain = self._revolved(axisymmetric)
         self.components = whole_number(
             "The number of components", self.equation.components(self.dim), 1
         )
@@ -106,6 +114,7 @@ class Problem:
             {
                 "equation": None if name == DEFAULT_EQUATION else name,
                 "parameters": self.parameters.stated or None,
+                "axisymmetric": self.domain.axisymmetric or None,
                 **options,
                 **data,
                 "dirichlet": dirichlet,
@@ -146,7 +155,13 @@ class Problem:
     def _rest(self) -> list[Side]:
         names = {name for group in self.condition_groups for name in group.on} - {"rest"}
         named = {side for name in names for side in self.domain.select(name)}
-        if not (sides := [side for side in self.domain.boundary_sides if side not in named]):
+        if not (
+            sides := [
+                side
+                for side in self.domain.boundary_sides
+                if side not in named and side not in self.domain.axis
+            ]
+        ):
             raise InputError("No side is left for 'rest': each has a condition that names it.")
         return sides
 
@@ -156,6 +171,20 @@ class Problem:
         name = self.origin.name
         return name in names and (self.origin.builtin or name not in reserved)
 
+    def _revolved(self, axisymmetric: Any) -> Domain:
+        if not isinstance(axisymmetric, bool | np.bool_):
+            raise InputError(
+                f"axisymmetric must be true or false, but {axisymmetric!r:.80} was given."
+            )
+        if axisymmetric and not self.equation.revolves:
+            raise InputError(f"There is no axisymmetric form of {self.equation_title}.")
+        if axisymmetric and isinstance(self.domain, MeshDomain):
+            raise InputError("An axisymmetric problem needs spline patches, not a scikit-fem mesh.")
+        return about_axis(self.domain, bool(axisymmetric))
+
+    def _reader(self, points: Array, where: str) -> DataReader:
+        return DataReader(points, self._length, where, self.domain.axisymmetric)
+
     def _read_materials(self, data: Table, tables: list[Table]) -> tuple[MaterialGroup, ...]:
         count = len(self.domain.patches)
         groups = _patch_groups(tables, self.domain)
@@ -164,7 +193,7 @@ class Problem:
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
             if patches:
                 points = np.hstack([patch_points(self.domain, patch) for patch in patches])
-                read = DataReader(points, self._length, f" of material {index}" if table else "")
+                read = self._reader(points, f" of material {index}" if table else "")
                 stated = {key: table.get(key, datum) for key, datum in data.items()}
                 own = self._bound(stated)
                 exact = self._read_exact(own.pop("exact"), read)
@@ -218,6 +247,7 @@ class Problem:
                 "it, or add a Dirichlet condition, for example on 'rest'."
             )
         boundaries = [Boundary(table["on"]) for table in tables]
+        self._refuse_conditions_on_axis(tables)
         groups: dict[tuple[int, Material], list[Side]] = {}
         for side, index in assign_sides(self.domain, boundaries).items():
             groups.setdefault((index, self.materials[side.patch]), []).append(side)
@@ -229,11 +259,26 @@ class Problem:
                 data["value"] = material.exact if dirichlet is None else dirichlet
             points = np.hstack([side_points(self.domain, side) for side in sides])
             where = "" if table["on"] == "rest" else f" on {boundaries[index]._label}"
-            read = DataReader(points, self._length, where)
+            read = self._reader(points, where)
             condition = self.equation.condition(type, self._bound(data), material, read)
             names = boundaries[index]._names
             found.append((index, ConditionGroup(tuple(sides), names, type, data, condition)))
+        if axis := self.domain.axis:
+            insulated = Condition("neumann", (Function(0, "flux through the axis"),))
+            found.append((len(tables), ConditionGroup(axis, (), "axis", {}, insulated)))
         return tuple(group for _, group in sorted(found, key=lambda pair: pair[0]))
+
+    def _refuse_conditions_on_axis(self, tables: list[Table]) -> None:
+        """To say that no flux passes there is true, and needless."""
+        for table in tables if self.domain.axis else ():
+            if table["type"] == "neumann" and str(table.get("value", 0)) in ("0", "0.0"):
+                continue
+            for name in set(Boundary(table["on"])._names) - {"rest"}:
+                if set(self.domain.select(name)) <= set(self.domain.axis):
+                    raise InputError(
+                        f"{name!r} lies on the axis, which is inside the body and takes no "
+                        f"condition. Leave it out of the {table['type']} condition."
+                    )
 
 
 def _equation(given: Any, keywords: Table) -> tuple[EquationData, Table, Table]:

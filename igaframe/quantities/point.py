@@ -50,6 +50,8 @@ class PointFunctional(Functional):
     ) -> None:
         super().__init__(data)
         self.site, self.derivative, problem = site, derivative, data.problem
+        if problem.domain.axisymmetric:
+            raise NoBounds("A point of an axisymmetric problem has no bounds.")
         self._faces = [side for side in sorted(site.sides) if side in data.natural_sides]
         self._frozen = {patch: self._matrix_at_point(patch) for patch in site.patches}
         root, kappa = self._sectors()

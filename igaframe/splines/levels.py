@@ -54,7 +54,7 @@ class LevelSplines:
         chosen[tuple(np.array([*sides], np.int64).reshape(-1, 2).T[::-1])] = True
         found = [
             start[component] + blocks[component].near_side(chosen[side], side, layers)
-            for side in np.flatnonzero(chosen.any(axis=1))
+            for side in np.flatnonzero(chosen.any(axis=1)).tolist()
             for blocks, start in zip(self.blocks, self.start)
         ]
         return np.concatenate([np.zeros(0, np.int64), *found])

@@ -1,6 +1,6 @@
 """One representation for every spline space: level B-splines and an extraction matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -28,7 +28,8 @@ class Space:
     - "scalar": the spline itself;
     - "rational": the spline divided by the geometry's weight function;
     - "components": d scalar splines, one after another, are the Cartesian components;
-    - "piola": d splines are the components of y^ in y = J y^ / |det J|.
+    - "piola": d splines are the components of y^ in y = J y^ / |det J|. In a body of revolution
+      that is divided by 2 pi r too, which makes div y^ over the same its divergence in space.
     """
 
     splines: LevelSplines
@@ -50,25 +51,28 @@ class Space:
         return Space(scalar.splines, extraction, "components")
 
     @staticmethod
-    def raviart_thomas(mesh: Mesh, degrees: Array) -> "Space":
+    def raviart_thomas(mesh: Mesh, degrees: Array, axis: Sequence[tuple[int, int]] = ()) -> "Space":
         """Fields in H(div): component k has `degrees` in direction k, and one less across it."""
         space = Space.truncated(mesh, degrees, normal=True)
-        # The Piola map divides by det J, which vanishes on a collapsed side. There the field and
-        # its divergence must vanish in parameter space, or they are not square-integrable.
+        # The Piola map divides by det J, which vanishes on a collapsed side, and by r, which does
+        # on the sides of an `axis`. There the field and its divergence must vanish in parameter
+        # space, or they are not square-integrable.
+        sides = [(patch, side) for patch, side, _ in mesh.grid.collapses]
         rows = [
             space.splines.near_sides([(patch, side)], 1 + (k == side // 2), k)
-            for patch, side, _ in mesh.grid.collapses
+            for patch, side in (*sides, *axis)
             for k in range(mesh.dim)
         ]
         if not rows:
             return space
         kept = np.flatnonzero(~space.dofs_of(np.concatenate(rows)))
         columns = [space.matrix[:, kept]]
-        if mesh.dim == 2:  # curls have no divergence, and let a flux pass through the point
+        if (
+            mesh.dim == 2 and sides
+        ):  # curls have no divergence, and let a flux pass through the point
             scalar = Space.truncated(mesh, degrees)
-            sides = [(patch, side) for patch, side, _ in mesh.grid.collapses]
-            near = scalar.splines.near_sides(sides, layers=2)
-            chosen = np.flatnonzero(scalar.dofs_of(near) & ~scalar.dofs_on(sides))
+            near, at_axis = (scalar.dofs_of(scalar.splines.near_sides(s, 2)) for s in (sides, axis))
+            chosen = np.flatnonzero(near & ~at_axis & ~scalar.dofs_on(sides))
             columns.append(curl(scalar.splines, space.splines) @ scalar.matrix[:, chosen])
         return replace(space, extraction=sparse.hstack(columns, format="csr"))
 

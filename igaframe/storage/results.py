@@ -35,7 +35,7 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
         raise InputError("Only a result with a spline solution can be saved; try write('x.json').")
     index = {
         # A reader of format 1 would take `converged` and `reason` to be about the energy error.
-        "format": 2 if result.goals else 1,
+        "format": 2 if result.goals or result.problem.domain.axisymmetric else 1,
         "versions": versions(result),
         "problem": describe_problem(result.problem),
         "converged": bool(result.converged),

@@ -37,7 +37,7 @@ class AuxiliarySpaces:
 
     def flux_basis(self, context: Context, lag: int = 0) -> FluxBasis:
         """Fluxes on the solution's mesh of `lag` steps ago."""
-        space = with_degrees(self, context).of_flux(context.mesh(lag))
+        space = with_degrees(self, context).of_flux(context.problem.domain, context.mesh(lag))
         return FluxBasis(context.problem.domain, space)
 
 

@@ -27,9 +27,9 @@ def parametric_coefficients(system: System, parameters: Array) -> tuple[Array, A
     problem, point = system.problem, (np.zeros(1), np.ones(1))
     batch = Batch(problem.domain, Boxes.at(0, parameters), [point] * problem.dim)
     data = Coefficients(problem, batch)
-    diagonal = [batch.weighted_dot(batch.det, data.flux(row), row)[0] for row in batch.inverse]
+    diagonal = [batch.weighted_dot(batch.volume, data.flux(row), row)[0] for row in batch.inverse]
     reaction = sum(a for name, a in problem.equation.bilinear(data) if name == "value")
-    return np.array(diagonal), (reaction * batch.det)[0]
+    return np.array(diagonal), (reaction * batch.volume)[0]
 
 
 def line_matrix(system: System, direction: int, order: int, samples: Array) -> Array:

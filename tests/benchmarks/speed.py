@@ -15,9 +15,10 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 from workloads import (
     WORKLOADS,
@@ -176,6 +177,40 @@ def scaling():
     table("A certified step with ten times the unknowns", columns.split("|"), rows)
 
 
+def patches():
+    def block(count, dim):
+        """The unit square or cube as count^dim patches."""
+        corners = np.moveaxis(np.indices((2,) * dim), 0, -1)
+        nets = ((corners + index) / count for index in np.ndindex((count,) * dim))
+        return [iga.Patch([[0, 0, 1, 1]] * dim, net) for net in nets]
+
+    def certified(domain, cells):
+        problem = iga.Problem(domain, **SMOOTH)
+        result = iga.solve(problem, basis={"name": "thb", "cells": cells}, max_steps=1)
+        assert result.guaranteed
+        return result
+
+    def rows():
+        for dim, cells, counts in (2, 32, (1, 16)), (2, 100, (50,)), (3, 12, (1, 6)):
+            for count in counts:
+                given = block(count, dim)
+                checks, _ = timed(lambda given=given: iga.Domain(given), 3)
+                runs = [timed(partial(certified, iga.Domain(given), cells // count)) for _ in "abc"]
+                seconds, result = min(runs, key=lambda run: run[0])
+                last = result.steps[-1]
+                sizes = (f"{n:,}" for n in (count**dim, last.cells, last.dofs))
+                yield (
+                    f"{dim}D",
+                    *sizes,
+                    f"{checks:.2f}",
+                    f"{seconds:.2f}",
+                    f"{last.upper / last.lower:.2f}",
+                )
+
+    columns = ["Dimension", "Patches", "Cells", "Unknowns", "Domain, s", "Step, s", "Upper / lower"]
+    table("A certified step on many patches", columns, rows())
+
+
 def depth():
     def row(cells, steps):
         workload = Workload(2, 2, cells, steps)
@@ -311,7 +346,19 @@ def tolerance():
     table("Time to a certified tolerance, f = 1", columns.split("|"), rows)
 
 
-SECTIONS = [assembly, step, scaling, depth, memory, adaptive, startup, iterations, flux, tolerance]
+SECTIONS = [
+    assembly,
+    step,
+    scaling,
+    patches,
+    depth,
+    memory,
+    adaptive,
+    startup,
+    iterations,
+    flux,
+    tolerance,
+]
 
 if __name__ == "__main__":
     known = {section.__name__: section for section in SECTIONS}

@@ -7,7 +7,7 @@ from true_errors import Manufactured
 
 import igaframe as iga
 from igaframe import shapes
-from igaframe.bounds.splines.entities import dirichlet_entities
+from igaframe.bounds.splines.entities import blends, dirichlet_entities
 from igaframe.bounds.splines.extension import Extension
 from igaframe.integration import Accuracy, Batch
 from igaframe.integration.sampling import gauss, rules_for
@@ -32,7 +32,7 @@ def extension_of(problem, v):
     """The extension of the data less `v`."""
     data = resolve(problem, v.basis)
 
-    return Extension(data, dirichlet_entities(data), [(-1, v.spline)], with_data=True)
+    return Extension(data, blends(data, dirichlet_entities(data)), [(-1, v.spline)], with_data=True)
 
 
 def values(extension, patch, parameters):

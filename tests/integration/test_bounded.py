@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 import igaframe as iga
 from igaframe import shapes
 from igaframe.bounds.residual import Residual
-from igaframe.bounds.splines.entities import FREE, dirichlet_entities, projected
+from igaframe.bounds.splines.entities import FREE, blends, dirichlet_entities, projected
 from igaframe.bounds.splines.extension import Extension
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.multilevel import multilevel_bound
@@ -25,7 +25,7 @@ from igaframe.formulas.cover import RADII
 from igaframe.integration import Accuracy, Batch, walk
 from igaframe.integration.assembly import Form, assemble_vector, times
 from igaframe.integration.envelopes import Factor, combined_size
-from igaframe.integration.map_envelopes import MapBounds, _deviation, cover
+from igaframe.integration.map_envelopes import MapBounds, cover, deviation
 from igaframe.integration.operands import inner
 from igaframe.integration.sampling import gauss, rules_for
 from igaframe.integration.truncation import legendre_modes
@@ -260,7 +260,7 @@ def test_the_remainder_of_a_trace(name):
 @pytest.mark.parametrize("name", ["curved", "annulus", "thin annulus", "rational solid"])
 def test_the_energy_of_an_extension(name):
     meshes, v = mismatch(name)
-    extension = Extension(meshes, dirichlet_entities(meshes), [(-1, v)], True, 1e-3)
+    extension = Extension(meshes, blends(meshes, dirichlet_entities(meshes)), [(-1, v)], True, 1e-3)
 
     def energy(points):
         return extension.integrate(lambda s, z: [s.energy(z, z)], 1, Accuracy(points, **FIXED))[0]
@@ -273,7 +273,9 @@ def test_the_energy_of_an_extension(name):
 def test_data_without_a_bound_leave_the_extension_without_one():
     v = random_field(THB(shapes.rectangle(), 2, 2))
     meshes = resolve(iga.Problem(v.basis.domain, dirichlet=lambda x: np.sin(x[0])), v.basis)
-    extension = Extension(meshes, dirichlet_entities(meshes), [(-1, v.spline)], True)
+    extension = Extension(
+        meshes, blends(meshes, dirichlet_entities(meshes)), [(-1, v.spline)], True
+    )
     found, _ = extension.integrate(lambda s, z: [s.energy(z, z)], 1, Accuracy(6, **FIXED))
     assert found.estimated
 
@@ -285,7 +287,7 @@ def test_an_unbounded_factor_makes_a_product_unbounded_and_not_undefined():
 def test_a_high_degree_is_not_lost_at_a_large_radius():
     net = np.eye(31)[-1][:, None]  # t^30
     with np.errstate(all="ignore"):
-        assert _deviation(net, 1, np.array([2.0**40])).item() == np.inf
+        assert deviation(net, 1, np.array([2.0**40])).item() == np.inf
 
 
 @pytest.mark.parametrize("name", ["affine", "annulus", "uneven weights", "curved solid"])

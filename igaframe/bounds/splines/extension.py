@@ -89,7 +89,7 @@ class Extension:
         side = batch.boxes.face or 0
         data = self.data.on(batch, inside=True)
         face = face_of(side, batch.dim)
-        own, itself = _on_entity(batch, batch.boxes, face), np.arange(len(self.thickness))
+        own, itself = _on_entity(batch, batch.boxes, face), np.arange(len(self.data.leaders))
         datum = Datum(
             self.data,
             Side(batch.boxes.leader, side),
@@ -99,7 +99,7 @@ class Extension:
         )
         values, *slopes = point_values(own, datum, self.splines, self.with_data)
         along = batch.physical(np.array(slopes))
-        across, dx = values * batch.inverse[side // 2], batch.parametric_dx * batch.det
+        across, dx = values * batch.inverse[side // 2], batch.parametric_dx * batch.volume
         return np.array(
             [
                 batch.weighted_dot(dx, data.flux(across), across).sum(axis=0),

@@ -20,7 +20,7 @@ from igaframe.splines.boxes import within
 
 
 class SplineHypotheses(Hypotheses):
-    """`per_mesh` keeps the constants of the multilevel bound, which all adjoints of a step share."""
+    """`per_mesh` keeps the constants of the multilevel bound for all adjoints of a step."""
 
     data: SplineDataMesh
 

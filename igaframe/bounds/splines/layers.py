@@ -44,7 +44,7 @@ class Layers:
         through: Sequence[Mesh] = (),
         crowd: bool = False,
     ) -> Region:
-        """A zone of like patches, and its Neumann and Robin faces. With `crowd`, this may raise `Crowded`.
+        """A zone of like patches, with its Neumann and Robin faces. `crowd` may raise `Crowded`.
 
         Each box lies in one cell of the meshes `through`, and so do its projections onto the
         entities of the `blends` for the meshes of the boundary values.
@@ -70,8 +70,9 @@ class Layers:
         for blend in (b for b in blends if FREE in b.entity):  # a vertex lies in one cell anyway
             holds = blend.holds(boxes.patches)
             if len(own := boxes[holds]):
-                for mesh in (*meshes, blend.datum):
+                for mesh in meshes:
                     own = _cut_as_projected(own, blend.entity, mesh, most)
+                own = _cut_as_projected(own, blend.entity, blend.datum, most)
                 boxes = Boxes.joined([own, boxes[~holds]])
         for mesh in dict.fromkeys(inside):
             boxes = _cut_as_projected(boxes, (FREE,) * len(zone), mesh, most)

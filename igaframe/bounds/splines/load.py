@@ -17,9 +17,9 @@ from igaframe.splines.boxes import within
 class Load(ABC):
     """L(phi) = (q, phi) + (Q, grad phi) + (q, phi)_N.
 
-    It acts in the patches and on the sides that `pieces` has, by (leader, face or None). Those boxes
-    fill their patches or sides, and the load is analytic on them but for a small rough part. What `on`
-    leaves out of it is at most `omitted` |||phi||| for phi zero on the Dirichlet sides.
+    It acts in the patches and on the sides that `pieces` has, by (leader, face or None). Those
+    boxes fill their patches or sides, and the load is analytic on them but for a small rough part.
+    What `on` leaves out of it is at most `omitted` |||phi||| for phi zero on the Dirichlet sides.
     """
 
     omitted = 0.0

@@ -18,9 +18,12 @@ from igaframe.bounds.constants import least
 from igaframe.bounds.network import Network, leak
 from igaframe.bounds.splines.pockets import pocket_constants
 from igaframe.discretisation import SplineDataMesh, floating_parts
+from igaframe.discretisation.grading import touches_axis
+from igaframe.geometry import Domain
 from igaframe.geometry.pieces import enclose
 from igaframe.integration.faces import Faces, interior_faces
 from igaframe.integration.maps import base_grid, charts_of, coarsest_grid
+from igaframe.integration.radius import RadiusBounds
 from igaframe.splines import Boxes, Mesh
 
 MOST_CELLS = 30_000
@@ -124,4 +127,28 @@ def cell_bounds(data: SplineDataMesh, boxes: Boxes, nu: Array | float) -> CellBo
     conductance = nu * det_low / (stretch * length**2)
     regular = (det_low > 0.02 * det_high) | (not problem.domain.degenerate[boxes.leader])
     areas = det_low / length, length.prod(axis=0) / length
-    return CellBounds(regular, conductance, det_low, det_high, reaction * det_low, *areas)
+    cells = CellBounds(regular, conductance, det_low, det_high, reaction * det_low, *areas)
+    return _revolved(cells, problem.domain, boxes) if problem.domain.axisymmetric else cells
+
+
+def _revolved(cells: CellBounds, domain: Domain, boxes: Boxes) -> CellBounds:
+    """The bounds with the weight 2 pi r.
+
+    In a cell at the axis that lies between two multiples of 2 s, with s the distance from the axis
+    in the unit square. Its means are taken with the weight 2 s, also on the two faces that meet the
+    axis. That leaves the network's constants valid: the first eigenvalue in s is 3.83^2 > pi^2, the
+    resistance to the face s = 1 is 1 / 8, and the trace constant of that face is below 1 / 5.
+    """
+    radius = RadiusBounds(domain, boxes)
+    at_axis, across = radius.side >= 0, radius.side // 2 == np.arange(2)[:, None]
+    girth = 2 * np.pi * radius.reduced[:, 0, 0]
+    low, high = girth * np.where(at_axis, (boxes.width * across).sum(axis=0) / 2, 1.0)
+    return CellBounds(
+        regular=cells.regular & ~touches_axis(domain, boxes),
+        conductance=cells.conductance * low,
+        least_volume=cells.least_volume * low * ~at_axis,
+        volume=cells.volume * high,
+        ground=cells.ground * low,
+        area_low=cells.area_low * low * (1 + across),
+        area_high=cells.area_high * high * (1 + across),
+    )

@@ -34,7 +34,9 @@ class OwnFlux:
             self.w = self.operator.solve(self.operator.load, self.operator.lift).spline
         degrees = np.full(basis.degrees.shape, max(basis.degree, 2))
         self.system = FluxSystem(
-            self.hypotheses, Space.raviart_thomas(basis.mesh, degrees), PENALTY
+            self.hypotheses,
+            Space.raviart_thomas(basis.mesh, degrees, context.problem.domain.axis),
+            PENALTY,
         )
         self.y = self.system.balanced(self.w)
         self.error: Majorisation = majorise(self.hypotheses, self.w, self.y, QUADRATURE, True)

@@ -9,6 +9,9 @@ X = ||w||_B and Y = ||grad w||_B, the divergence theorem for (x - centre) w^2 gi
 and for e w^2, with a unit vector e such that e . n >= gamma > 0 on the Neumann and Robin faces,
 
     gamma N <= G + 2 X Y.
+
+With the weight r of a body of revolution, the first holds for a centre that is no further from the
+axis than any point of B. The second holds for e along the axis, and for the field e min(r) / r.
 """
 
 from itertools import product
@@ -44,11 +47,16 @@ def pocket_constants(
         corners = np.hstack(
             [np.hstack(domain.patches[b.patch].bounding_boxes(b.lower, b.upper)) for b in cells]
         )
-        radius = max(radius, float(np.linalg.norm(np.ptp(corners, axis=1))) / 2)
+        reach = np.ptp(corners, axis=1) / 2
+        reach[0] *= 1 + domain.axisymmetric
+        radius = max(radius, float(np.linalg.norm(reach)))
         if sides:
             normals = np.hstack([_normal_cone(domain, boxes) for boxes in sides])
             direction = normals.max(axis=1) + normals.min(axis=1)
             gamma = (direction @ normals).min() / (np.linalg.norm(direction) or 1.0)
+            if domain.axisymmetric:
+                along_axis = max(normals[1].min(), -normals[1].max())
+                gamma = max(along_axis, gamma * max(corners[0].min(), 0.0) / corners[0].max())
             if not gamma > 0:
                 return np.full(2, np.inf)
             inverse_gamma = max(inverse_gamma, 1 / gamma)

@@ -14,6 +14,8 @@ from igaframe.bounds.splines.flux import FluxSystem
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.majorisation import majorise
 from igaframe.discretisation.galerkin import solve_galerkin
+from igaframe.errors import InputError
+from igaframe.geometry import Domain
 from igaframe.splines import Mesh, Space, Spline
 from igaframe.splines.marking import holding, largest
 
@@ -41,11 +43,13 @@ class Spaces:
     def of_potential(self, mesh: Mesh) -> Space:
         return Space.truncated(mesh, np.full(mesh.grid.shape.shape, self.degree))
 
-    def of_flux(self, mesh: Mesh) -> Space:
+    def of_flux(self, domain: Domain, mesh: Mesh) -> Space:
         degrees = np.full(mesh.grid.shape.shape, self.flux_degree)
         if self.flux == "componentwise":
+            if domain.axisymmetric:
+                raise InputError("An axisymmetric problem needs the flux 'raviart-thomas'.")
             return Space.componentwise(mesh, degrees)
-        return Space.raviart_thomas(mesh, degrees + 1)
+        return Space.raviart_thomas(mesh, degrees + 1, domain.axis)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,9 @@ class Reference:
     ) -> "Reference":
         space, solver = spaces.of_potential(mesh), registry.create("solver", "direct")
         w = solve_galerkin(hypotheses.data, space, solver, extra_points=1).spline
-        y = FluxSystem(hypotheses, spaces.of_flux(mesh), PENALTY).balanced(w)
+        y = FluxSystem(
+            hypotheses, spaces.of_flux(hypotheses.problem.domain, mesh), PENALTY
+        ).balanced(w)
         return Reference(spaces, w, y, majorise(hypotheses, w, y, rtol, multilevel))
 
     @property

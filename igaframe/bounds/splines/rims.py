@@ -1,7 +1,7 @@
 """The edges and points at which cells of the Dirichlet boundary meet, seen from both."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -31,15 +31,16 @@ _RULE = ALONG_EDGE, np.full(len(ALONG_EDGE), 1 / len(ALONG_EDGE))
 
 def rims(data: SplineDataMesh) -> Iterator[tuple[Rim, Rim]]:
     """Between the cells of one side, between an entity and its ends, and across interfaces."""
-    dim, alike = data.problem.dim, defaultdict(list)
-    for patch, entity, *pair in _meetings(data):
-        alike[data.leader(patch, None), entity, *(datum.kind for datum in pair)].append(
-            (patch, *pair)
-        )
-    for (_, entity, *_), found in alike.items():
-        for patches, first, second in (zip(*part) for part in _one_per_patch(found)):
-            boxes = projected(Boxes.whole(patches, dim), entity)
-            yield _both(boxes, Datum.joined([*patches], first), Datum.joined([*patches], second))
+    dim, seen = data.problem.dim, Counter[Hashable]()
+    alike: dict[tuple[Entity, Hashable, int], list[tuple[int, Datum, Datum]]] = defaultdict(list)
+    for patch, entity, a, b in _meetings(data):
+        kind = data.leader(patch, None), a.kind, b.kind
+        seen[patch, entity, kind] += 1  # a joined datum has one source for each patch
+        alike[entity, kind, seen[patch, entity, kind]].append((patch, a, b))
+    for (entity, *_), meetings in alike.items():
+        patches, first, second = zip(*meetings)
+        boxes = projected(Boxes.whole(patches, dim), entity)
+        yield _both(boxes, Datum.joined([*patches], first), Datum.joined([*patches], second))
     for faces in data.region(data.dirichlet_sides):
         side = Side(faces.leader, faces.face or 0)
         datum = Datum(data, side, np.eye(dim), np.zeros(dim), np.arange(len(data.leaders)))
@@ -60,17 +61,6 @@ def _meetings(data: SplineDataMesh) -> Iterator[tuple[int, Entity, Datum, Datum]
                 carried, matrix, shift = across(joint, entity)
                 there = np.maximum(carried, 0) - matrix.T @ shift
                 yield patch, entity, datum, entities[joint.other, carried].composed(matrix.T, there)
-
-
-def _one_per_patch(
-    meetings: list[tuple[int, Datum, Datum]],
-) -> Iterable[list[tuple[int, Datum, Datum]]]:
-    """In parts that name no patch twice, since a joined datum has one source for each."""
-    seen, parts = Counter[int](), defaultdict(list)
-    for meeting in meetings:
-        seen[meeting[0]] += 1
-        parts[seen[meeting[0]]].append(meeting)
-    return parts.values()
 
 
 def _between_cells(cells: Boxes, datum: Datum, k: int) -> Iterator[tuple[Rim, Rim]]:

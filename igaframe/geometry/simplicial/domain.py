@@ -33,6 +33,8 @@ class MeshDomain:
     caveats: tuple[str, ...] = ()
     distortion = 0.0
 
+    axisymmetric, axis = False, ()
+
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.maps = mesh, element_maps(mesh)
         self.elements = np.array(mesh.t)  # a copy, since the mesh can be changed in place

@@ -48,12 +48,15 @@ class DiffusionEquation(Equation):
         "robin": ("value", "alpha"),
         "convection": ("h", "ambient"),
     }
+    revolves = True
 
     def material(self, data: Mapping[str, Any], exact: Any, read: DataReader) -> Material:
         diffusion = read.positive_definite(data["diffusion"], "diffusion")
         reaction = read.not_negative(data["reaction"], "reaction")
         if data["source"] is None and exact is not None:
-            source = derived_source(diffusion, reaction, exact, "source" + read.where)
+            source = derived_source(
+                diffusion, reaction, exact, "source" + read.where, read.axisymmetric
+            )
         else:
             source = read.function(0 if data["source"] is None else data["source"], "source")
         return DiffusionMaterial(diffusion, (reaction,), (source,), exact)
@@ -120,11 +123,19 @@ class DiffusionEquation(Equation):
         """`f` source, `c` reaction, `A` diffusion as a matrix, `divA` its divergence."""
         material = at.material
         diffusion, identity = material.diffusion, np.eye(len(at.x))[..., None, None]
+
+        def matrix() -> Array:
+            return identity * at(diffusion) if diffusion.isotropic else at(diffusion)
+
+        def divergence() -> Array:
+            planar = diffusion.divergence(at.x, at.reading)
+            return planar + matrix()[0] / at.x[0] if at.axisymmetric else planar
+
         return {
             "f": lambda: at(material.source),
             "c": lambda: at(material.reaction),
-            "A": lambda: identity * at(diffusion) if diffusion.isotropic else at(diffusion),
-            "divA": lambda: diffusion.divergence(at.x, at.reading),
+            "A": matrix,
+            "divA": divergence,
             **super().parameters(at),
         }
 

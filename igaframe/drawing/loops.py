@@ -204,7 +204,9 @@ def _welded(walks: list[list[Edge]]) -> tuple[list[Loop], list[tuple[float, Arra
             gaps.append((float(np.linalg.norm(step)), after[0]))
         loops.append(
             [
-                curve if np.array_equal(net, curve.points) else Curve(curve.knots, net, curve.weights)
+                curve
+                if np.array_equal(net, curve.points)
+                else Curve(curve.knots, net, curve.weights)
                 for curve, net in zip(curves, nets)
             ]
         )
@@ -243,7 +245,10 @@ def _crossed_nodes(edges: list[Edge]) -> list[int]:
     """The nodes within a curve at which two others leave it, one to either side."""
     degree, leaving = degrees(edges), defaultdict(list)
     for edge in edges:
-        for node, t, towards in (edge.tail, edge.start, edge.stop), (edge.head, edge.stop, edge.start):
+        for node, t, towards in (
+            (edge.tail, edge.start, edge.stop),
+            (edge.head, edge.stop, edge.start),
+        ):
             if degree[node] == 4:
                 slope = edge.whole.evaluate(t + 1e-9 * (towards - t))[1][0] * np.sign(towards - t)
                 leaving[node].append((slope / (np.linalg.norm(slope) or 1), 0 < t < 1))

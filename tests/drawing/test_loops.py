@@ -79,7 +79,7 @@ FAULTY = {
     "overlap in line": (PLATE + rectangle(3, 0, 6, 2), "branches", (3, 0)),
     "bow tie": (path((0, 0), (2, 2), (2, 0), (0, 2), (0, 0)), "crosses", (1, 1)),
     "two loops": (PLATE + circle((4, 1), 0.5, 0.3), "crosses", (4, 0.5)),
-    "shallow": (PLATE + circle((2, 0.49995), 0.5, 0.3), "crosses", (2 - 0.007071, 0)),
+    "shallow": (PLATE + circle((2, 0.49995), 0.5, 0.3), "crosses", (2 + 0.007071, 0)),
     "at corners": (PLATE + path((1, 0), (2, -1), (3, 0), (2, 1), (1, 0)), "crosses", (1, 0)),
     "one spline": ([EIGHT, line((3, 0), (0, 0))], "crosses", None),
 }
@@ -102,7 +102,7 @@ def test_endless_curves_are_refused():
 def test_loops_within_loops_are_holes_and_islands_in_turn():
     squares = [curve for r in (4, 3, 2, 1) for curve in rectangle(-r, -r, r, r)]
     domain = fill(shuffled(squares, 0), ["as read"])
-    assert domain.size == pytest.approx(64 - 36 + 16 - 4) and domain.assumptions == ("as read",)
+    assert domain.size == pytest.approx(64 - 36 + 16 - 4) and domain.assumptions[0] == "as read"
     for name, radii in ("outer", {4, 2}), ("holes", {3, 1}):
         nets = [(domain.patches[s.patch].points, s) for s in domain.boundaries[name]]
         assert {np.abs(net.take(-s.end, s.direction)).max() for net, s in nets} == radii

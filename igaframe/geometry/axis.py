@@ -15,22 +15,24 @@ def about_axis(domain: Domain, axisymmetric: bool) -> Domain:
     """The same patches, with x read as the radius or as an ordinary coordinate."""
     if domain.axisymmetric == axisymmetric:
         return domain
+    axis = sides_on_axis(domain, "an axisymmetric problem") if axisymmetric else ()
     other = copy.copy(domain)
-    other._set(axisymmetric=axisymmetric, axis=_sides_on_axis(domain) if axisymmetric else ())
+    other._set(axisymmetric=axisymmetric, axis=axis)
     return other
 
 
-def _sides_on_axis(domain: Domain) -> tuple[Side, ...]:
+def sides_on_axis(domain: Domain, use: str) -> tuple[Side, ...]:
+    """The sides on x = 0, once the domain is known to be a section. Messages name its `use`."""
     if domain.dim != 2:
         raise InputError(
-            "An axisymmetric problem needs a planar domain, the section with x as the radius and y "
+            f"{use.capitalize()} needs a planar domain, the section with x as the radius and y "
             "along the axis, but this one is a solid."
         )
     rounding = ON_AXIS * np.abs(domain.bounds).max()
     least = max(domain.bounds[0, 0], min(patch.points[..., 0].min() for patch in domain.patches))
     if least < -rounding:
         raise InputError(
-            f"In an axisymmetric problem x is the radius, but the domain reaches x = {least:.6g}. "
+            f"In {use} x is the radius, but the domain reaches x = {least:.6g}. "
             "Give only the half of the section that has x >= 0."
         )
     found = []

@@ -13,7 +13,7 @@ from igaframe.geometry import contact, matching, measures, names
 from igaframe.geometry.breaks import common_breaks
 from igaframe.geometry.charts import Atlas
 from igaframe.geometry.foreign import as_patches
-from igaframe.geometry.frozen import Frozen
+from igaframe.geometry.frozen import Frozen, read_only
 from igaframe.geometry.jacobian import examine_jacobian
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.scale import Scale
@@ -27,8 +27,9 @@ class Domain(Frozen):
     `patches` is a `Patch` or a sequence of them; objects of splinepy, Splipy and geomdl will do.
     Interfaces are found from the geometry. Declared `interfaces`, as `Interface` or pairs of
     sides, are checked against it. `boundaries` maps names to sides, each a `Side` or
-    "PATCH:SIDE"; a side named there is never joined, which is how to make a slit. A reader
-    passes as `assumptions` what it took for granted in its file; every result repeats them.
+    "PATCH:SIDE"; a side named there is never joined, which is how to make a slit. `regions`
+    maps names to patch numbers, for materials and quantities. A reader passes as `assumptions`
+    what it took for granted in its file; every result repeats them.
     """
 
     MAX_PATCHES: ClassVar[int] = 10_000
@@ -42,6 +43,7 @@ class Domain(Frozen):
     #: The sides that are neither joined nor collapsed.
     boundary_sides: tuple[Side, ...]
     boundaries: dict[str, tuple[Side, ...]]
+    regions: dict[str, tuple[int, ...]]
     #: For each collapsed side, the directions along which it does not move.
     collapsed: dict[Side, tuple[int, ...]]
     #: Per patch: the sign of det J, and whether det J vanishes on the closed patch.
@@ -67,6 +69,7 @@ class Domain(Frozen):
         *,
         interfaces: Any = None,
         boundaries: Any = None,
+        regions: Any = None,
         assumptions: Sequence[str] = (),
     ) -> None:
         given = _checked_patches(patches)
@@ -74,6 +77,7 @@ class Domain(Frozen):
         _check_one_plane(given, scale)
         named = names.given_names(boundaries, len(given), given[0].dim)
         kept_open = {side for sides in named.values() for side in sides}
+        self._set(regions=names.given_regions(regions, len(given)))
         self._set(caveats=(), assumptions=_checked_texts(assumptions))
         self._join(given, scale, interfaces, kept_open)
         self._orient(scale)
@@ -172,16 +176,27 @@ class Domain(Frozen):
     @cached_property
     def size(self) -> float:
         """The area or volume."""
-        return sum(abs(measures.signed_size(patch)) for patch in self.patches)
+        return sum(self.patch_sizes.tolist())
+
+    @cached_property
+    def patch_sizes(self) -> Array:
+        """The area or volume of each patch."""
+        return read_only(np.abs([measures.signed_size(patch) for patch in self.patches]))
+
+    def select_patches(self, name: object) -> list[int]:
+        """The patches of the region with this name (exact, else ignoring case)."""
+        known = names.meant("region", name, self.regions) if isinstance(name, str) else None
+        if known is None:
+            raise InputError(unknown_name("region", name, self.regions))
+        if not self.regions[known]:
+            raise InputError(f"Region {name!r} holds no patch.")
+        return list(self.regions[known])
 
     def select(self, name: str) -> tuple[Side, ...]:
         """The boundary sides with this name (exact, else ignoring case), or one "PATCH:SIDE"."""
         text = str(name)
-        alike = [known for known in self.boundaries if names.folded(known) == names.folded(text)]
-        if text not in alike and len(alike) > 1:
-            raise InputError(f"The boundary name {text!r} could mean any of {alike}. Give one.")
-        if alike:
-            sides = self.boundaries[text if text in alike else alike[0]]
+        if (known := names.meant("boundary", text, self.boundaries)) is not None:
+            sides = self.boundaries[known]
             if not sides:
                 raise InputError(f"Boundary {text!r} holds no side of positive length or area.")
             return sides

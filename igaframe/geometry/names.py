@@ -1,13 +1,13 @@
-"""The names of parts of the boundary: those given, and those that the bounding box suggests."""
+"""The names of regions and of parts of the boundary: given, or suggested by the bounding box."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.errors import InputError
+from igaframe.errors import InputError, whole_number
 from igaframe.geometry.matching import on_side
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.scale import Scale
@@ -21,19 +21,42 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFD", name).casefold()
 
 
+def meant(kind: str, name: str, known: Iterable[str]) -> str | None:
+    """The `known` name that equals `name` exactly, or else but for case; None if there is none."""
+    alike = [each for each in known if folded(each) == folded(name)]
+    if name in alike:
+        return name
+    if len(alike) > 1:
+        raise InputError(f"The {kind} name {name!r} could mean any of {alike}. Give one.")
+    return alike[0] if alike else None
+
+
+def entries(given: Any, keyword: str, kind: str, wanted: str) -> list[tuple[str, Any]]:
+    """The items of the user's mapping from names of one `kind`; `wanted` is for the message."""
+    if given is None:
+        return []
+    if not isinstance(given, Mapping):
+        raise InputError(f"{keyword} must map names to {wanted}, but {given!r:.80} was given.")
+    for name in given:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"A {kind} name must be some text, but {name!r:.80} was given.")
+    return list(given.items())
+
+
+def given_regions(regions: Any, patches: int) -> dict[str, tuple[int, ...]]:
+    """The user's {name: patch numbers}, checked."""
+    found = {}
+    for name, own in entries(regions, "regions", "region", 'patches, as in {"wall": [0, 1]}'):
+        listed = own if np.iterable(own) and not isinstance(own, str) else [own]
+        what = f"A patch number of region {name!r}"
+        found[name] = tuple(sorted({whole_number(what, n, 0, patches - 1) for n in listed}))
+    return found
+
+
 def given_names(boundaries: Any, patches: int, dim: int) -> dict[str, tuple[Side, ...]]:
     """The user's {name: sides}, checked."""
-    if boundaries is None:
-        return {}
-    if not isinstance(boundaries, Mapping):
-        raise InputError(
-            'boundaries must map names to sides, as in {"inlet": ["0:1"]}, '
-            f"but {boundaries!r:.80} was given."
-        )
-    names = {}
-    for name, sides in boundaries.items():
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"A boundary name must be some text, but {name!r:.80} was given.")
+    names, wanted = {}, 'sides, as in {"inlet": ["0:1"]}'
+    for name, sides in entries(boundaries, "boundaries", "boundary", wanted):
         if isinstance(sides, str | Side) or not np.iterable(sides):
             sides = [sides]
         checked = (as_side(side, patches, dim, f"Boundary {name!r}") for side in sides)

@@ -6,7 +6,7 @@ and top (y), front and back (z); each shape says what it calls the others.
 
 from collections.abc import Iterable, Sequence
 from itertools import product
-from math import prod
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError, real_number, whole_number
 from igaframe.geometry import Domain, Patch, Side
+from igaframe.geometry.axis import ON_AXIS, sides_on_axis
+from igaframe.geometry.names import folded
 
 __all__ = [
     "annulus",
@@ -28,6 +30,7 @@ __all__ = [
     "plate_with_hole",
     "quarter_annulus",
     "rectangle",
+    "revolve",
     "slit_square",
 ]
 
@@ -170,22 +173,74 @@ def plate_with_hole(size: float = 4, radius: float = 1) -> Domain:
 
 
 def extrude(domain: Domain, height: float = 1) -> Domain:
-    """A planar domain swept from z = 0 to `height`. Names and slits carry over.
+    """A planar domain swept from z = 0 to `height`. Names, regions and slits carry over.
 
     The new faces are front and back, unless the planar domain uses those names.
     """
-    if not isinstance(domain, Domain) or domain.dim != 2:
-        raise InputError(f"extrude needs a planar Domain, but {domain!r:.80} was given.")
+    _require_planar("extrude", domain)
     height = real_number("height", height, 0)
+    nets = [_stacked(patch.points, [0, height]) for patch in domain.patches]
+    return _swept(domain, nets, _LINEAR, np.ones(2), {})
+
+
+def revolve(domain: Domain, degrees: float = 360) -> Domain:
+    """A planar domain in x >= 0, turned about the y axis from the x axis towards the z axis.
+
+    Names, regions and slits carry over, and sides on the axis collapse. Short of a full turn the
+    new faces are start and end, unless the planar domain uses those names.
+    """
+    _require_planar("revolve", domain)
+    degrees = real_number("degrees", degrees, 0)
+    if degrees > 360:
+        raise InputError(f"degrees must be at most 360, a full turn, but {degrees!r} was given.")
+    sides_on_axis(domain, "a body of revolution")
+    knots, arc, weights = _unit_arc(degrees)
+    rounding, nets = ON_AXIS * np.abs(domain.bounds).max(), []
+    for patch in domain.patches:
+        r, y = np.moveaxis(patch.points, -1, 0)[..., None]
+        r = np.where(np.abs(r) <= rounding, 0.0, r)
+        nets.append(np.stack(np.broadcast_arrays(r * arc[:, 0], y, r * arc[:, 1]), axis=-1))
+    taken = set(map(folded, domain.boundaries))
+    faces = {
+        name: [Side(index, side) for index in range(len(nets))]
+        for name, side in (("start", 4), ("end", 5))
+        if degrees < 360 and name not in taken
+    }
+    return _swept(domain, nets, knots, weights, faces)
+
+
+def _require_planar(function: str, domain: Any) -> None:
+    if not isinstance(domain, Domain) or domain.dim != 2:
+        raise InputError(f"{function} needs a planar Domain, but {domain!r:.80} was given.")
+
+
+def _swept(
+    domain: Domain, nets: Sequence[Array], knots: Any, weights: Array, faces: dict[str, list[Side]]
+) -> Domain:
+    """The solid whose third direction has these `knots` and `weights`, with one net per patch."""
     patches = [
         Patch(
-            [*(a + t * (b - a) for t, (a, b) in zip(patch.knots, patch.intervals)), _LINEAR],
-            _stacked(patch.points, [0, height]),
-            None if patch.weights is None else np.stack([patch.weights] * 2, axis=-1),
+            [*(a + t * (b - a) for t, (a, b) in zip(patch.knots, patch.intervals)), knots],
+            net,
+            np.multiply.outer(
+                np.ones(net.shape[:2]) if patch.weights is None else patch.weights, weights
+            ),
         )
-        for patch in domain.patches
+        for patch, net in zip(domain.patches, nets)
     ]
-    return Domain(patches, boundaries=domain.boundaries)
+    return Domain(patches, boundaries=domain.boundaries | faces, regions=domain.regions)
+
+
+def _unit_arc(degrees: float) -> tuple[Array, Array, Array]:
+    """Knots, points (n, 2) and weights of an arc from (1, 0), in equal spans of at most 90°."""
+    from scipy.special import cosdg, sindg  # exact at right angles
+
+    spans = ceil(degrees / 90)
+    angles = np.linspace(0, degrees, 2 * spans + 1)
+    weights = np.ones(len(angles))
+    weights[1::2] = cosdg(degrees / spans / 2)
+    points = np.stack([cosdg(angles), sindg(angles)], axis=1) / weights[:, None] + 0.0
+    return np.r_[0, np.repeat(np.linspace(0, 1, spans + 1), 2), 1], points, weights
 
 
 def _entries(name: str, given: Any, lengths: Sequence[int]) -> list[Any]:

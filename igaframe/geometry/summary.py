@@ -17,6 +17,9 @@ def summarise(domain: Domain) -> dict[str, Any]:
         "size": domain.size,
         "bounds": domain.bounds.tolist(),
         "boundaries": {name: list(map(str, sides)) for name, sides in domain.boundaries.items()},
+        "regions": {
+            name: float(domain.patch_sizes[list(own)].sum()) for name, own in domain.regions.items()
+        },
         "unnamed_sides": [str(side) for side in domain.boundary_sides if side not in named],
         "collapsed_sides": list(map(str, domain.collapsed)),
         "caveats": list(domain.caveats),

@@ -53,8 +53,8 @@ class Problem:
 
     `boundary` holds `Boundary` objects or dicts with their fields; without it the whole boundary is
     Dirichlet. `dirichlet` is the value on Dirichlet sides that give none. `material` holds dicts
-    that override the equation's data or `exact` on their "patches". `constants` may supply
-    "friedrichs", "trace" and "ellipticity", which are then taken on trust.
+    that override the equation's data or `exact` on their "region" or "patches". `constants` may
+    supply "friedrichs", "trace" and "ellipticity", which are then taken on trust.
 
     With `axisymmetric`, a planar domain is the section of a body of revolution about the y axis.
     Integrals and fluxes are then those of the whole body, and the axis takes no condition.
@@ -63,7 +63,7 @@ class Problem:
     `title` heads the reports, and is no part of the mathematical problem.
 
     For `certify`, the domain may be a scikit-fem mesh. Conditions are then on its named boundaries,
-    and the "patches" of a material are names of its subdomains.
+    and its subdomains are the regions.
     """
 
     equation: Any  # an `igaframe.Equation`, whose forms belong to later layers
@@ -98,7 +98,8 @@ class Problem:
             "The number of components", self.equation.components(self.dim), 1
         )
         data["exact"] = exact
-        tables = [_table("material", m, ("patches", *data)) for m in _listed("material", material)]
+        keys = ("region", "patches", *data)
+        tables = [_table("material", entry, keys) for entry in _listed("material", material)]
         boundaries = [self._boundary(entry) for entry in _listed("boundary", boundary)]
         self.constants = _constants(constants, self.parameters)
         self.material_groups = self._read_materials(data, tables)
@@ -152,6 +153,15 @@ class Problem:
         selected = (self._rest() if name == "rest" else self.domain.select(name) for name in names)
         return list(dict.fromkeys(side for sides in selected for side in sides))
 
+    def patches(self, region: Any) -> list[int]:
+        """The patches of the region with this name, or of the regions in a list of names."""
+        names = [region] if isinstance(region, str) else region
+        if not isinstance(names, list | tuple) or not names:
+            raise InputError(
+                f"region must be a name or a list of names, but {region!r:.80} was given."
+            )
+        return sorted({patch for name in names for patch in self.domain.select_patches(name)})
+
     def _rest(self) -> list[Side]:
         names = {name for group in self.condition_groups for name in group.on} - {"rest"}
         named = {side for name in names for side in self.domain.select(name)}
@@ -187,7 +197,7 @@ class Problem:
 
     def _read_materials(self, data: Table, tables: list[Table]) -> tuple[MaterialGroup, ...]:
         count = len(self.domain.patches)
-        groups = _patch_groups(tables, self.domain)
+        groups = self._patch_groups(tables)
         rest = sorted(set(range(count)).difference(*groups))
         found = []
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
@@ -206,6 +216,36 @@ class Problem:
                 "patches or on none."
             )
         return tuple(found)
+
+    def _patch_groups(self, tables: list[Table]) -> list[list[int]]:
+        """The patches of each material table."""
+        owner: dict[int, int] = {}
+        groups = [self._patches_of(index, table) for index, table in enumerate(tables, start=1)]
+        for index, patches in enumerate(groups, start=1):
+            for patch in patches:
+                if (other := owner.setdefault(patch, index)) != index:
+                    region = tables[index - 1].get("region")
+                    of = "" if region is None else f", of region {region!r},"
+                    raise InputError(
+                        f"Patch {patch}{of} is in materials {other} and {index}; keep it in one."
+                    )
+        return [sorted(set(patches)) for patches in groups]
+
+    def _patches_of(self, index: int, table: Table) -> list[int]:
+        if "region" in table:
+            if "patches" in table:
+                raise InputError(f"Material {index} has both region and patches. Keep one.")
+            return self.patches(table["region"])
+        given = table.get("patches", [])
+        given = list(given) if isinstance(given, _LISTS) else [given]
+        if not given:
+            raise InputError(
+                f"Material {index} names no patches. Add a region or, for example, patches = [0]."
+            )
+        if isinstance(self.domain, MeshDomain):
+            return [patch for name in given for patch in self.domain.select_patches(name)]
+        what, last = f"A patch number of material {index}", len(self.domain.patches) - 1
+        return [whole_number(what, patch, 0, last) for patch in given]
 
     def _bound(self, data: Table) -> Table:
         return {key: self.parameters.bind(datum) for key, datum in data.items()}
@@ -335,26 +375,6 @@ def _constants(given: Any, parameters: Parameters) -> dict[str, float]:
     table = _table("constants", {} if given is None else given, _CONSTANTS)
     values = {key: parameters.evaluate(datum, f"constant {key}") for key, datum in table.items()}
     return {key: real_number(f"The constant {key}", value, 0) for key, value in values.items()}
-
-
-def _patch_groups(tables: list[dict[str, Any]], domain: Domain) -> list[list[int]]:
-    """The patches of each material table."""
-    owner: dict[int, int] = {}
-    count = len(domain.patches)
-    for index, table in enumerate(tables, start=1):
-        patches = table.get("patches", [])
-        patches = list(patches) if isinstance(patches, _LISTS) else [patches]
-        if not patches:
-            raise InputError(f"Material {index} names no patches. Add, for example, patches = [0].")
-        if isinstance(domain, MeshDomain):
-            patches = [patch for name in patches for patch in domain.select_patches(name)]
-        for given in patches:
-            patch = whole_number(f"A patch number of material {index}", given, 0, count - 1)
-            if owner.setdefault(patch, index) != index:
-                raise InputError(
-                    f"Patch {patch} is in materials {owner[patch]} and {index}; keep it in one."
-                )
-    return [[p for p in owner if owner[p] == index + 1] for index in range(len(tables))]
 
 
 def _plain(datum: Any) -> Any:

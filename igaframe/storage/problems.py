@@ -13,6 +13,7 @@ from igaframe.problem import Problem
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """The problem in the types of JSON, with every digit."""
     domain = problem.domain
+    regions = {name: list(own) for name, own in domain.regions.items()}
     return {
         "statement": problem.statement,
         **({"title": problem.title} if problem.title else {}),
@@ -32,6 +33,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
             for face in domain.interfaces
         ],
         "boundaries": {name: list(map(str, sides)) for name, sides in domain.boundaries.items()},
+        **({"regions": regions} if regions else {}),
         "caveats": list(domain.caveats),
         "assumptions": list(domain.assumptions),
     }
@@ -50,7 +52,12 @@ def rebuild_problem(described: Mapping[str, Any]) -> Problem:
         for a, b, axes, flips in described["interfaces"]
     ]
     patches = [_patch(patch) for patch in described["patches"]]
-    domain = Domain(patches, interfaces=interfaces, boundaries=described["boundaries"])
+    domain = Domain(
+        patches,
+        interfaces=interfaces,
+        boundaries=described["boundaries"],
+        regions=described.get("regions"),
+    )
     # The stored patches are snapped, and all their names now count as declared. Some doubts about
     # the original can thus no longer be found, but they still hold.
     for notes in ("caveats", "assumptions"):
@@ -70,6 +77,8 @@ def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None
     if ours["subclass"] != described["subclass"]:
         differing.append("class")
     geometry = any(ours[key] != described[key] for key in ("patches", "interfaces", "boundaries"))
+    # A result that holds no regions cannot have used any.
+    geometry |= "regions" in described and ours.get("regions") != described["regions"]
     if geometry or bool(ours["caveats"]) != bool(described["caveats"]):
         differing.insert(0, "domain")
     if differing:

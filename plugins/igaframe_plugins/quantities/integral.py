@@ -1,4 +1,4 @@
-"""Integrals and means over the domain, some of its patches, or sides."""
+"""Integrals and means over the domain, a region, some patches, or sides."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,9 +10,10 @@ from igaframe_plugins.quantities.derivative import derivative
 
 
 class Integral(Quantity):
-    """The integral of `weight` times the solution, over the domain, `patches`, or the sides `on`.
+    """The integral of `weight` times the solution, over the domain or a part of it.
 
-    With `of`, a derivative such as "dudx" takes the place of the solution.
+    The part is a `region`, some `patches`, or the sides `on`. With `of`, a derivative such as
+    "dudx" takes the place of the solution.
     """
 
     def __init__(
@@ -21,9 +22,12 @@ class Integral(Quantity):
         patches: int | Sequence[int] | None = None,
         weight: float | str = 1,
         of: str = "u",
+        region: str | Sequence[str] | None = None,
     ) -> None:
-        if on is not None and patches is not None:
-            raise InputError("Give `on` for sides or `patches` for a region, but not both.")
+        parts = {"`on`": on, "`region`": region, "`patches`": patches}
+        if len(given := [key for key, part in parts.items() if part is not None]) > 1:
+            raise InputError(f"Give {given[0]} or {given[1]}, but not both.")
+        self.region = region
         self.on, self.patches, self.weight, self.of = on, patches, weight, of
 
     def state(self, problem: Problem) -> WeightedSum:
@@ -41,6 +45,8 @@ class Integral(Quantity):
     def _weights(self, problem: Problem) -> WeightedSum:
         if self.on is not None:
             return WeightedSum(trace=dict.fromkeys(problem.sides(self.on), self.weight))
+        if self.region is not None:
+            return WeightedSum(value=dict.fromkeys(problem.patches(self.region), self.weight))
         count = len(problem.domain.patches)
         given = range(count) if self.patches is None else self.patches
         given = problem.parameters.evaluate(given, "patch number")

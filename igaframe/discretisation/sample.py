@@ -28,6 +28,18 @@ class Pair(NamedTuple):
         return Pair(self.value - other.value, self.gradient - other.gradient)
 
 
+class Located(NamedTuple):
+    """The n `pieces` of a batch and its points `x`, in which `rows` numbers the pieces.
+
+    The mask `extended` (parameters, n) has the directions in which a piece has a width.
+    """
+
+    pieces: Any
+    x: Array
+    rows: Array
+    extended: Array
+
+
 class Sample(ABC):
     """The data of -div(A grad u) + c u = f on a batch; `values` has them as plain arrays.
 
@@ -46,6 +58,11 @@ class Sample(ABC):
     @property
     def on_face(self) -> bool:
         return self.values.condition is not None
+
+    @property
+    @abstractmethod
+    def located(self) -> Located:
+        """What is needed to enclose further formulas on the batch."""
 
     @property
     @abstractmethod

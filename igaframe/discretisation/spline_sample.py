@@ -7,7 +7,7 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.discretisation.coefficients import Coefficients
-from igaframe.discretisation.sample import Pair, Sample
+from igaframe.discretisation.sample import Located, Pair, Sample
 from igaframe.discretisation.tables import Apply, Table
 from igaframe.formulas.cover import RADII
 from igaframe.geometry import Domain
@@ -210,6 +210,11 @@ class SplineSample(Sample):
     @once
     def lengths(self) -> Array:
         return self._map.lengths[:, self._cells.cell]
+
+    @property
+    def located(self) -> Located:
+        boxes = self.batch.boxes
+        return Located(boxes, self.batch.x, np.arange(len(boxes)), boxes.width > 0)
 
     @once
     def normal(self) -> Factor:

@@ -4,7 +4,7 @@ import numpy as np
 
 from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
-from igaframe.discretisation.sample import Pair
+from igaframe.discretisation.sample import Pair, Sample
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.quantities.functional import Functional, Parts
 from igaframe.splines import Boxes
@@ -23,6 +23,10 @@ class EnergyFunctional(Functional):
         self._w = primal.w
 
     def parts(self, sample: SplineSample, bounded: bool = True) -> Parts:
-        value, gradient = sample.function(self._w)
-        flux = gradient if sample.on_face else 2.0 * (sample.diffusion * gradient)
-        return Parts(Pair(2.0 * (sample.reaction * value), flux), sample.operand())
+        return energy_parts(sample, sample.function(self._w))
+
+
+def energy_parts(sample: Sample, w: Pair) -> Parts:
+    """2 a(w, .), on any mesh."""
+    flux = w.gradient if sample.on_face else 2.0 * (sample.diffusion * w.gradient)
+    return Parts(Pair(2.0 * (sample.reaction * w.value), flux), sample.operand())

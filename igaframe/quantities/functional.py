@@ -10,8 +10,8 @@ from igaframe.arrays import Array
 from igaframe.bounds.bracket import Measured
 from igaframe.bounds.splines.load import Load
 from igaframe.bounds.splines.own_flux import OwnFlux
-from igaframe.discretisation import SplineDataMesh
-from igaframe.discretisation.sample import Pair
+from igaframe.discretisation.data_mesh import DataMesh
+from igaframe.discretisation.sample import Pair, Sample
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.discretisation.tables import Apply, Bounds, Table
 from igaframe.formulas import Function
@@ -41,7 +41,7 @@ class Parts(NamedTuple):
     tested: Operand
 
 
-class Functional(Load):
+class Outline:
     """Q(u) = (L(u) + (f, K) + (h, K)_N + (g, K)_D - (A grad u . n, lift)_D) / `divisor`.
 
     K is `Parts.tested`. If `quadratic`, Q(u) = L(u) - a(w, w) + |||u - w|||^2 instead. For the
@@ -51,6 +51,10 @@ class Functional(Load):
     quadratic = False
     left_out = 0.0
     divisor = Measured(1.0)
+
+
+class Functional(Load, Outline):
+    """A quantity on splines. L is the load."""
 
     @abstractmethod
     def parts(self, sample: SplineSample, bounded: bool = True) -> Parts:
@@ -81,18 +85,18 @@ class Formulas:
 
     def __init__(
         self,
-        data: SplineDataMesh,
-        sample: SplineSample,
+        data: DataMesh,
+        sample: Sample,
         functions: Sequence[Function],
         bounded: bool,
         dead: Array | bool = False,
     ) -> None:
-        boxes, self._x = sample.batch.boxes, sample.batch.x
+        boxes, self._x, rows, extended = sample.located
         self._dead, self._table, self._reading = dead, None, None
-        self._hosts = Hosts.of(np.arange(len(boxes)), 1.0 * (boxes.width > 0))
+        self._hosts = Hosts.of(np.arange(len(boxes)), 1.0 * extended)
         if bounded and any(function.constant is None for function in functions):
             self._table = Table(functions, boxes, data.cover(boxes, len(RADII)))
-            self._reading = self._table.reading(self._hosts.cell)
+            self._reading = self._table.reading(rows)
 
     def scalar(self, function: Function) -> Factor:
         values = self._values(function)

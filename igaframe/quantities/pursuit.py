@@ -1,85 +1,57 @@
 """The quantities of a run from step to step: their intervals, and where to refine for them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from igaframe.arrays import Array
 from igaframe.bounds.hypotheses import EVALUATION
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.own_flux import OwnFlux
-from igaframe.bounds.verdict import label
 from igaframe.discretisation import SplineDataMesh
-from igaframe.errors import InputError, PluginError, place, whole_number
+from igaframe.errors import place, whole_number
 from igaframe.geometry import Side
-from igaframe.interfaces import Energy, Interval, PointValue, WeightedSum
+from igaframe.interfaces import Energy, Interval, WeightedSum
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context
-from igaframe.quantities.adjoint import Enclosure, enclose
+from igaframe.quantities.adjoint import enclose
 from igaframe.quantities.energy import EnergyFunctional
 from igaframe.quantities.functional import Functional, NoBounds
+from igaframe.quantities.interval import Enclosure
 from igaframe.quantities.point import GRADIENT, PointFunctional
 from igaframe.quantities.site import Site
+from igaframe.quantities.standing import Standing
 from igaframe.quantities.weighted import WeightedFunctional
 from igaframe.records.goals import Goal, about
 
-PATIENCE = 6  # steps within which an interval must narrow by a fifth
-ZERO = 1e-2  # times rtol times the size of its terms: the half-width at which zero counts as zero
 TWO_VALUES = (
     "The point lies on a slit, or where the domain touches itself, so the solution has a value on "
     "either side. Move it slightly to the side that is meant."
 )
 
 
-class Pursuit:
-    """One goal. Its `interval` is the best so far, since each step's holds for the exact solution.
-
-    It is `settled` once the goal is met, or once `obstacle` says why it never will be. Until then,
-    `indicators` are the cells' shares of the half-width, in units of the one that is wanted.
-    """
+class Pursuit(Standing):
+    """One goal of a run on splines."""
 
     def __init__(self, goal: Goal, data: SplineDataMesh, first: Basis) -> None:
-        self.goal, self._data, self._first = goal, data, first
-        self.interval = Interval(-np.inf, np.inf, np.nan)
-        self.obstacle = ""
-        self.indicators: Array | float = 0.0
-        self._halves: list[float] = []
+        super().__init__(goal)
+        self._data, self._first = data, first
         self._functional: Functional | None = None
         self._site: Site | None = None
         with about(goal.name):
             self._read()
 
-    @property
-    def settled(self) -> bool:
-        return self.interval.met or bool(self.obstacle)
-
     def _read(self) -> None:
         """Find all that is wrong with the input, before anything is solved."""
-        problem, stage = self._data.problem, self.goal.stage
-        if not problem.is_of("diffusion"):
-            raise InputError(f"Quantities have no intervals for {problem.equation_title}.")
-        try:
-            stated = stage.instance.state(problem)
-        except Exception as error:
-            if stage.origin.builtin or isinstance(error, InputError):
-                raise
-            raise PluginError(
-                f"{label(stage.origin)} failed: {type(error).__name__}: {error}"
-            ) from error
+        problem = self._data.problem
+        stated = self._statement(problem)
         if isinstance(stated, WeightedSum):
             self._functional = WeightedFunctional(self._data, stated)
         elif isinstance(stated, Energy):
             self._functional = EnergyFunctional(self._data)
-        elif isinstance(stated, PointValue):
+        else:
             self._site, self._along = Site.of(problem.domain, stated.at), stated.derivative
             if stated.derivative is not None:
                 whole_number("derivative", stated.derivative, 0, problem.dim - 1)
-        else:
-            raise PluginError(
-                f"{label(stage.origin)} must state a WeightedSum, a PointValue or the Energy, but "
-                f"returned {stated!r:.80}."
-            )
 
     def advance(self, context: Context) -> bool:
         """Take in one step. The result says whether finer data meshes would narrow the interval."""
@@ -91,10 +63,9 @@ class Pursuit:
                 raise NoBounds(hypotheses.caveats[0])
             found = self._datum(hypotheses) or self._enclose(OwnFlux.of(context))
         except NoBounds as refusal:
-            self.obstacle = str(refusal)
             value = self._at_point(context) if self._site else refusal.value
             value = np.nan if hypotheses.floating and self._site and self._along is None else value
-            self.interval = Interval(-np.inf, np.inf, value, (self.obstacle,))
+            self._refuse(refusal, value)
             return False
         if self._functional:
             primal = OwnFlux.of(context)
@@ -107,13 +78,8 @@ class Pursuit:
         if self._functional is None:
             assert self._site is not None
             self._functional = PointFunctional(self._data, self._site, self._along, self._first)
-        # The least size that the interval allows, since its midpoint may be far off at first.
-        wanted = self.goal.wanted(max(self.interval.lower, -self.interval.upper, 0.0))
-        self._functional.fit(primal, max(wanted / 50, self.interval.half_width / 3000))
-        found = enclose(primal, self._functional, wanted)
-        if not np.isfinite(found.upper - found.lower):
-            raise NoBounds("The integrals are not finite: the data are NaN or infinite somewhere.")
-        return found
+        self._functional.fit(primal, max(self.wanted / 50, self.interval.half_width / 3000))
+        return self._finite(enclose(primal, self._functional, self.wanted))
 
     def _datum(self, hypotheses: SplineHypotheses) -> Enclosure | None:
         """The value at a point of a Dirichlet side."""
@@ -158,48 +124,6 @@ class Pursuit:
         where, by = place(self._site.x), self._site.moved
         onto = "the boundary" if self._site.sides else "a knot line"
         return [f"The point was moved by {by:.1e} onto {onto}, at {where}."]
-
-    def _narrow(
-        self, found: Enclosure, caveats: tuple[str, ...], assumptions: tuple[str, ...]
-    ) -> None:
-        lower, upper, old = found.lower, found.upper, self.interval
-        if found.estimate > 0.2 * (upper - lower) / 2 + found.rounding:
-            caveats += ("The error of its integrals is mostly estimated; see the assumptions.",)
-        if found.underflows:
-            caveats += ("Its terms are so small that their squares underflow. Use other units.",)
-        if not caveats and old.guaranteed:
-            if max(lower, old.lower) > min(upper, old.upper):
-                self.obstacle = "The intervals of two steps are disjoint, so a hypothesis fails."
-                caveats += (self.obstacle,)
-            elif old.lower > lower or old.upper < upper:
-                assumptions += old.assumptions
-                lower, upper = max(lower, old.lower), min(upper, old.upper)
-        texts = tuple(dict.fromkeys(caveats)), tuple(dict.fromkeys(assumptions))
-        new = Interval(lower, upper, lower / 2 + upper / 2, *texts)
-        self.interval = replace(new, met=bool(new.half_width <= self.goal.wanted(new.value)))
-        self._halves.append(new.half_width)
-
-    def _judge(self, found: Enclosure, hypotheses: SplineHypotheses) -> bool:
-        interval, data = self.interval, self._data
-        half, wanted = interval.half_width, self.goal.wanted(interval.value)
-        if self.settled:
-            return False
-        lasting = found.rough * (data.source.final and data.flux.final)
-        if interval.lower <= 0 <= interval.upper and not self.goal.tol:
-            wanted = ZERO * self.goal.wanted(found.size)
-            if half <= max(wanted, 4 * found.rounding):
-                self.obstacle = (
-                    f"It is zero to within {2 * half:.1e}, so rtol cannot be met. Give it a tol."
-                )
-                return False
-        if wanted < found.rounding + lasting and half < 4 * (found.rounding + lasting):
-            cause = "rounding" if found.rounding > lasting else "a change of the data inside cells"
-            self.obstacle = f"Its half-width stays near {half:.1e} because of {cause}."
-        elif len(self._halves) > PATIENCE and half > 0.8 * self._halves[-1 - PATIENCE]:
-            self.obstacle = f"Its half-width stays near {half:.1e} however the mesh is refined."
-        else:
-            self.indicators = found.shares * half / wanted if wanted else found.shares
-        return not self.obstacle and found.rough > 0.2 * half
 
 
 def advance(pursuits: Sequence[Pursuit], context: Context) -> dict[str, Interval]:

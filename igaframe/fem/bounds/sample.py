@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.discretisation.sample import Pair, Sample
+from igaframe.discretisation.sample import Located, Pair, Sample
 from igaframe.discretisation.tables import Table
 from igaframe.fem.bounds.batch import Batch, Values
 from igaframe.integration.envelopes import Factor, Hosts
@@ -26,6 +26,12 @@ class SimplexSample(Sample):
     def __init__(self, batch: Batch, formulas: Callable[[], tuple[Table, Hosts]]) -> None:
         super().__init__(batch, [batch.count] * batch.pieces.dim, formulas)
         self.volume_element = self.weighted(batch.pieces.measures)
+
+    @property
+    def located(self) -> Located:
+        pieces = self.values.pieces
+        extended = np.ones((pieces.dim, len(pieces)), bool)
+        return Located(pieces, self.values.x, np.arange(len(pieces))[:, None], extended)
 
     @property
     def normal(self) -> Factor:

@@ -9,12 +9,13 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.formulas import Function
-from igaframe.formulas.enclosure import COMPARISONS, level_of
+from igaframe.formulas.enclosure import COMPARISONS, enclose, level_of
 from igaframe.formulas.graph import Node, ordered
 from igaframe.geometry import Patch
 from igaframe.integration.map_envelopes import cover
+from igaframe.integration.maps import base_grid, charts_of
 from igaframe.problem import Problem
-from igaframe.splines import SMOOTH, Boxes, Grid
+from igaframe.splines import SMOOTH, Boxes, Grid, Mesh
 
 STEP = 1e-9  # to either side of a line
 SAMPLES = 16  # along a line
@@ -22,19 +23,24 @@ ACROSS = 1024  # samples in the search for a switch
 SAME_LINE = 1e-13
 MOST_LINES = 100  # per direction
 MOST_CELLS = {2: 10_000, 3: 2_000}  # that lines may add
+FEW = 4  # patches that are searched without a test
 THIN = 2.0**-6, 2.0**-24  # the widths of layers that get lines of their own
 
 Lines = dict[tuple[int, int], tuple[Array, Array]]  # as `Grid.with_breaks` takes them
+Stated = tuple[Sequence[int], int | None, Sequence[Function]]  # in patches, or on that side of each
 
 
 def with_kinks(problem: Problem, grid: Grid) -> Grid:
     """The grid with a line wherever the diffusion jumps, on which spaces are merely continuous."""
     found: Lines = {}
-    for patch, k in np.ndindex(grid.shape.shape):
-        stiffness = problem.materials[patch].stiffness
-        if stiffness and stiffness.constant is None:
+    stiffness = [(g.patches, None, g.material.stiffness) for g in problem.material_groups]
+    stated = [
+        (patches, face, a.entries) for patches, face, a in stiffness if a and a.constant is None
+    ]
+    for patch, _, entries in _uneven(problem, stated, inner_breaks=True):
+        for k in range(problem.dim):
             line = _Line(problem.domain.patches[patch], None, k, grid.breaks[patch][k])
-            inner = np.union1d(line.breaks[1:-1], line.switches(stiffness.entries))
+            inner = np.union1d(line.breaks[1:-1], line.switches(entries))
             before, after = (_stiffness(problem, patch, k, inner + s) for s in (-STEP, STEP))
             jumps = inner[(np.abs(after - before) > 1e-3 * np.abs(before).max(axis=0)).any(axis=0)]
             if len(jumps):
@@ -46,7 +52,8 @@ def following_the_data(problem: Problem, grid: Grid) -> Grid:
     """The grid with lines at the switches of all data, and then across their thin layers."""
     for layers in (False, True):
         finer = grid
-        for patch, face, functions in _varying_data(problem):
+        stated = [own for own in _varying_data(problem) if layers or _switches_of(own[2])]
+        for patch, face, functions in _uneven(problem, stated, inner_breaks=not layers):
             for k in range(problem.dim):
                 line = _Line(problem.domain.patches[patch], face, k, finer.breaks[patch][k])
                 found = line.layers(functions) if layers else line.switches(functions)
@@ -63,17 +70,49 @@ def _if_affordable(grid: Grid, lines: Lines) -> Grid:
     return finer if after <= max(2 * before, MOST_CELLS[grid.dim]) else grid
 
 
-def _varying_data(problem: Problem) -> Iterator[tuple[int, int | None, list[Function]]]:
+def _varying_data(problem: Problem) -> Iterator[Stated]:
     def varying(functions: Sequence[Function]) -> list[Function]:
         return [f for f in functions if f.is_formula and f.constant is None]
 
-    for patch, material in enumerate(problem.materials):
+    for patches, material in ((group.patches, group.material) for group in problem.material_groups):
         entries = material.stiffness.entries if material.stiffness else ()
         if functions := varying([*entries, *material.coefficients, *material.loads]):
-            yield patch, None, functions
-    for side, condition in problem.conditions.items():
+            yield patches, None, functions
+    for sides, condition in ((group.sides, group.condition) for group in problem.condition_groups):
         if functions := varying([*condition.values, condition.alpha]):
-            yield side.patch, side.side, functions
+            for face in sorted({side.side for side in sides}):
+                yield [side.patch for side in sides if side.side == face], face, functions
+
+
+def _switches_of(functions: Sequence[Function]) -> list[Node]:
+    nodes = ordered(f.graph for f in functions if f.graph is not None)
+    return [node for node in nodes if node.axes and node.op in (*COMPARISONS, "abs", "floor")]
+
+
+def _uneven(
+    problem: Problem, stated: Sequence[Stated], inner_breaks: bool
+) -> Iterator[tuple[int, int | None, Sequence[Function]]]:
+    """The patches and sides that are worth a search, which is slow.
+
+    Those are few, or have data that are not analytic on all of them. With `inner_breaks`, so are
+    those with several knot spans, between which the data may switch.
+    """
+    domain = problem.domain
+    spans = base_grid(domain).shape.prod(axis=1)
+    for patches, face, functions in stated:
+        graphs = [f.graph for f in functions if f.graph is not None]
+        whole = Boxes.whole(patches, problem.dim, face)
+        for boxes in whole.by(domain.atlas.leaders[whole.patches]):
+            due = boxes.patches
+            if len(due) > FEW and len(graphs) == len(functions):
+                cells = Mesh.of(base_grid(domain)).cut(boxes)
+                scale = np.abs(domain.bounds).max(axis=0)
+                splits, _ = enclose(graphs, cover(charts_of(domain, cells), cells, scale, 1))
+                rough = ~(sum(split.rough for split in splits) == 0)
+                due = np.unique(cells.patches[rough])
+                if inner_breaks:
+                    due = np.union1d(due, boxes.patches[spans[boxes.patches] > 1])
+            yield from ((patch, face, functions) for patch in due.tolist())
 
 
 class _Line:
@@ -100,8 +139,8 @@ class _Line:
     def switches(self, functions: Sequence[Function]) -> Array:
         """Where a comparison, `abs` or `floor` in the functions changes its branch."""
         found = np.zeros(0)
-        for node in ordered(f.graph for f in functions if f.graph is not None):
-            if node.axes and node.axes <= self.axes and node.op in (*COMPARISONS, "abs", "floor"):
+        for node in _switches_of(functions):
+            if node.axes <= self.axes:
                 # An inner switch marks the middle of a band that may be narrower than the samples.
                 found = np.r_[found, self._changes(node, np.r_[np.linspace(0, 1, ACROSS), found])]
         nearest = self.breaks[np.abs(found[:, None] - self.breaks).argmin(axis=1)]

@@ -107,27 +107,40 @@ class Grid:
 
     def subdivided(self, parts: Array) -> "Grid":
         """Every span cut into `parts[patch, k]` equal ones; the counts must agree across joints."""
-        inserted = {}
-        for patch, k in np.argwhere(parts > 1).tolist():
-            line, count = self.breaks[patch][k], parts[patch, k]
-            inner = line[:-1, None] + np.diff(line)[:, None] * (np.arange(1, count) / count)
-            inserted[patch, k] = (inner.ravel(), np.full(inner.size, SMOOTH))
-        return self.with_breaks(inserted)
+        if not (parts > 1).any():
+            return self
+        known: dict[tuple[bytes, bytes, int], tuple[Array, Array]] = {}  # most lines are alike
+        lines = []
+        for breaks, smoothness, counts in zip(self.breaks, self.smoothness, parts.tolist()):
+            for line, own, count in zip(breaks, smoothness, counts):
+                if (key := (line.tobytes(), own.tobytes(), count)) not in known:
+                    inner = line[:-1, None] + np.diff(line)[:, None] * (np.arange(1, count) / count)
+                    new = inner.ravel(), np.full(inner.size, SMOOTH)
+                    known[key] = _merge((line, own), new) or (line, own)
+                lines.append(known[key])
+        return self._with_lines(lines)
+
+    def _with_lines(self, lines: Sequence[tuple[Array, Array]]) -> "Grid":
+        """From the breaks and the smoothness of each direction of each patch, in turn."""
+        starts = range(0, len(lines), self.dim)
+        breaks, smoothness = (tuple(part[i : i + self.dim] for i in starts) for part in zip(*lines))
+        return replace(self, breaks=breaks, smoothness=smoothness)
 
     def halvings(self) -> Array:
         """How often (patches, d) a line is the plain bisection of a coarser one."""
         counts = np.zeros_like(self.shape)
+        known: dict[tuple[bytes, bytes], int] = {}
         for patch, k in np.argwhere(self.shape % 2 == 0).tolist():
             breaks, smoothness = self.breaks[patch][k], self.smoothness[patch][k]
-            while len(breaks) % 2 and (smoothness[1::2] == SMOOTH).all():
-                if np.abs(np.diff(breaks, 2)[::2]).max() > SAME_BREAK:
-                    break
-                breaks, smoothness = breaks[::2], smoothness[::2]
-                counts[patch, k] += 1
+            if (key := (breaks.tobytes(), smoothness.tobytes())) not in known:
+                known[key] = _halvings(breaks, smoothness)
+            counts[patch, k] = known[key]
         return counts
 
     def thinned(self, halvings: Array) -> "Grid":
         """With that many bisections (patches, d) undone; the counts must agree across joints."""
+        if not halvings.any():
+            return self
         breaks, smoothness = (
             tuple(
                 tuple(line[:: 2**count].copy() for line, count in zip(lines, counts))
@@ -160,14 +173,7 @@ class Grid:
                 if other >= 0 and k != side // 2:
                     carried = 1 - merged[0] if flips[patch][side][k] else merged[0]
                     pending.append(((other, axes[patch][side][k]), (carried, merged[1])))
-        breaks, smoothness = (
-            tuple(
-                tuple(lines[patch, k][part] for k in range(self.dim))
-                for patch in range(len(self.breaks))
-            )
-            for part in (0, 1)
-        )
-        return replace(self, breaks=breaks, smoothness=smoothness)
+        return self._with_lines([*lines.values()])
 
 
 @lru_cache(maxsize=8)
@@ -179,6 +185,13 @@ def _links(joints: tuple[Joint, ...], patches: int, dim: int) -> Links:
         for table, entry in zip(links, entries):
             table[patch, side] = entry
     return links
+
+
+def _halvings(breaks: Array, smoothness: Array) -> int:
+    if len(breaks) % 2 == 0 or (smoothness[1::2] != SMOOTH).any():
+        return 0
+    even = np.abs(np.diff(breaks, 2)[::2]).max() <= SAME_BREAK
+    return 1 + _halvings(breaks[::2], smoothness[::2]) if even else 0
 
 
 def _merge(old: tuple[Array, Array], new: tuple[Array, Array]) -> tuple[Array, Array] | None:

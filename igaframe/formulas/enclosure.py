@@ -204,7 +204,7 @@ class _Encloser:
         self.plan, self.cover, self.rows = plan, cover, 1 + len(cover.shifts)
         self.reading: dict[Node, tuple[Array, Array]] = {}
         self.exact_ranges = {}
-        if plan.polynomials and cover.net is not None:
+        if plan.polynomials and cover.net is not None and cover.low.size:
             self.exact_ranges = polynomials.ranges(plan.polynomials, plan.constants, cover)
 
     def run(self, roots: Sequence[Node]) -> list[Range]:

@@ -48,12 +48,12 @@ class Step:
     @property
     def all_caveats(self) -> tuple[str, ...]:
         """The `caveats`, which are those of the energy error, and those of the quantities."""
-        return _merged(self.caveats, {name: q.caveats for name, q in self.quantities.items()})
+        return merged(self.caveats, {name: q.caveats for name, q in self.quantities.items()})
 
     @property
     def all_assumptions(self) -> tuple[str, ...]:
         by_name = {name: interval.assumptions for name, interval in self.quantities.items()}
-        return _merged(self.assumptions, by_name)
+        return merged(self.assumptions, by_name)
 
     @property
     def basis(self) -> Basis:
@@ -73,7 +73,7 @@ class Step:
         return self.basis.mesh.levels
 
 
-def _merged(general: Sequence[str], by_name: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+def merged(general: Sequence[str], by_name: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
     """Each text once. One that is not general says which quantities it concerns."""
     concerned: dict[str, list[str]] = {}
     for name, texts in by_name.items():

@@ -36,7 +36,7 @@ class Site:
 
     @staticmethod
     def of(domain: Domain, at: Any) -> "Site":
-        given = _coordinates(at, domain.dim)
+        given = coordinates(at, domain.dim)
         [patch], found = locate(domain, given[:, None])
         if patch < 0:
             raise InputError(f"The point {place(given)} lies outside the domain.")
@@ -115,7 +115,7 @@ def _angle(edges: Array) -> float:
     return np.arctan2(volume, cosines) if len(edges) == 2 else 2 * np.arctan2(volume, 1 + cosines)
 
 
-def _coordinates(at: Any, dim: int) -> Array:
+def coordinates(at: Any, dim: int) -> Array:
     try:
         x = np.array(at, dtype=float)
     except (TypeError, ValueError, OverflowError):

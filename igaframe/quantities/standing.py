@@ -42,6 +42,11 @@ class Standing:
         """For the least size that the interval allows, since its midpoint may be far off."""
         return self.goal.wanted(max(self.interval.lower, -self.interval.upper, 0.0))
 
+    @property
+    def shortfall(self) -> str:
+        """What to say of a goal that is settled but not met."""
+        return f"The quantity {self.goal.name!r} misses its tolerance. {self.obstacle}"
+
     def _statement(self, problem: Problem) -> Statement:
         stage = self.goal.stage
         if not problem.is_of("diffusion"):

@@ -1,22 +1,32 @@
 """Bounds for an approximation that came from anywhere."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
 from igaframe.bounds.verdict import judge
 from igaframe.errors import InputError
 from igaframe.fem.bounds import Certificate, certify_elements
+from igaframe.fem.bounds.approximation import Approximation
 from igaframe.geometry.simplicial import MeshDomain
 from igaframe.interfaces import Estimator
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context, require_solution_of, resolve
 from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.field import Field
+from igaframe.interfaces.step import merged
+from igaframe.output.answers import answer
+from igaframe.output.wording import printable
 from igaframe.problem import Problem
+from igaframe.quantities.elements import ElementPursuits
+from igaframe.quantities.pursuit import Pursuit, advance
+from igaframe.records.goals import Goal, choose_goals
 from igaframe.records.stages import Spec, choose_estimators
+from igaframe.run.loop import solve
 from igaframe.run.result import Result
+
+Quantities = Sequence[Mapping[str, Any]] | None
 
 
 @overload
@@ -24,29 +34,37 @@ def certify(
     problem: Problem,
     field: Field | tuple[Basis, Any],
     *,
+    quantities: Quantities = None,
     estimators: Sequence[Estimator | Spec] | None = None,
 ) -> Result: ...
 
 
 @overload
-def certify(problem: Problem, field: tuple[Any, Any]) -> Result | Certificate: ...
+def certify(
+    problem: Problem, field: tuple[Any, Any], *, quantities: Quantities = None
+) -> Result | Certificate: ...
 
 
 def certify(
     problem: Problem,
     field: Field | tuple[Any, Any],
     *,
+    quantities: Quantities = None,
     estimators: Sequence[Estimator | Spec] | None = None,
 ) -> Result | Certificate:
     """Both bounds on the energy error of `field`, a `Field` or a pair (basis, coefficients).
 
     The field need not be a Galerkin solution, nor meet the boundary conditions. If the problem
     is on a scikit-fem mesh, give a scikit-fem basis; a `Certificate` is then returned.
+
+    `quantities` are as in `solve`. Their intervals hold for the exact solution, and are narrowed
+    on finer meshes where the field's own does not meet their tolerances.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"certify needs a Problem first, but got {problem!r:.80}.")
+    goals = choose_goals([] if quantities is None else quantities)
     if isinstance(problem.domain, MeshDomain):
-        return _on_mesh(problem, problem.domain, field, estimators)
+        return _on_mesh(problem, problem.domain, field, goals, estimators)
     if isinstance(field, tuple) and len(field) == 2 and isinstance(field[0], Basis):
         field = Field(*field)
     if not isinstance(field, Field):
@@ -58,13 +76,22 @@ def certify(
     chosen = [stage.instance for stage in choose_estimators(estimators)]
     start = time.perf_counter()
     context = Context(resolve(problem, field.basis), field)
-    step = judge(context, chosen)
+    pursuits = [Pursuit(goal, context.data, field.basis) for goal in goals]
+    step = replace(judge(context, chosen), quantities=advance(pursuits, context))
+    converged, reason = True, "The given approximation was certified."
+    if unmet := [goal.again() for goal in goals if not step.quantities[goal.name].met]:
+        further = solve(problem, quantities=unmet)
+        step = replace(step, quantities={**step.quantities, **further.quantities})
+        converged, reason = further.converged, f"{reason} {further.reason}"
     step = replace(step, seconds={"estimate": time.perf_counter() - start})
-    reason = "The given approximation was certified."
-    return Result(problem, (step,), True, reason, _auxiliary=context.memory[Auxiliary])
+    return Result(
+        problem, (step,), converged, reason, goals=goals, _auxiliary=context.memory[Auxiliary]
+    )
 
 
-def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) -> Certificate:
+def _on_mesh(
+    problem: Problem, domain: MeshDomain, field: Any, goals: Sequence[Goal], estimators: Any
+) -> Certificate:
     if not problem.is_of("diffusion"):
         raise InputError(
             "The bounds on a scikit-fem mesh are made for the equation 'diffusion', and say "
@@ -76,4 +103,20 @@ def _on_mesh(problem: Problem, domain: MeshDomain, field: Any, estimators: Any) 
         raise InputError(
             f"On a mesh, certify needs a pair (skfem.Basis, coefficients), but got {field!r:.80}."
         )
-    return certify_elements(problem, domain, *field)
+    v = Approximation(domain, *field)
+    if not goals:
+        return certify_elements(problem, domain, v)
+    pursuits = ElementPursuits(problem, domain, v, goals).run()
+    found = certify_elements(problem, domain, v)
+    intervals = {p.goal.name: p.interval for p in pursuits}
+    missed = (p.shortfall for p in pursuits if p.interval.guaranteed and not p.interval.met)
+    return replace(
+        found,
+        caveats=merged(found.caveats, {name: q.caveats for name, q in intervals.items()}),
+        assumptions=merged(
+            found.assumptions, {name: q.assumptions for name, q in intervals.items()}
+        ),
+        warnings=(*found.warnings, *missed),
+        quantities=intervals,
+        _answers={p.goal.name: printable(answer(p.goal, p.interval)) for p in pursuits},
+    )

@@ -95,9 +95,7 @@ class Stop:
         """The ending, if the run stops with its `count`-th step."""
         if by_energy and all(pursuit.settled for pursuit in pursuits):
             missed = [p for p in pursuits if not p.interval.met]
-            reasons = [
-                f"The quantity {p.goal.name!r} misses its tolerance. {p.obstacle}" for p in missed
-            ]
+            reasons = [pursuit.shortfall for pursuit in missed]
             if not missed:
                 return Ending(
                     by_energy.converged, by_energy.reason or "Every quantity meets its tolerance."

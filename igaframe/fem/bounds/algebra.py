@@ -40,6 +40,16 @@ def _factorised(matrix: sparse.csr_array) -> Solve:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, relax=1, options=options).solve
 
 
+def inverses(blocks: Array) -> Array:
+    """Of positive definite `blocks` (n, k, k), which a thin cell can make singular to rounding."""
+    try:
+        return np.linalg.inv(blocks)
+    except np.linalg.LinAlgError:
+        shift = 1e-14 * np.trace(blocks, axis1=1, axis2=2)
+        shift = np.where(shift > 0, shift, 1.0)[:, None, None]
+        return np.linalg.inv(blocks + shift * np.eye(blocks.shape[1]))
+
+
 def constrained(matrix: sparse.csr_array, free: Array, dim: int, rtol: float = 1e-11) -> Solve:
     """Solves the equations of the mask `free`, and leaves the other unknowns zero."""
     solve = solver(matrix[free][:, free], dim, rtol)

@@ -11,6 +11,7 @@ from igaframe.formulas.evaluation import Reading
 from igaframe.geometry import Side
 from igaframe.geometry.simplicial import Simplices, Triangulation
 from igaframe.geometry.simplicial.simplices import points_in
+from igaframe.integration.assembly import times
 from igaframe.problem import Problem
 
 Values = tuple[
@@ -78,6 +79,9 @@ class Batch:
         else:
             adjugate = np.array([np.cross(a[k - 2], a[k - 1], axis=0) for k in range(3)])
         return adjugate / (a[0] * adjugate[0]).sum(axis=0)
+
+    def resisted(self, flux: Array) -> Array:
+        return times(self.resistance, flux)
 
     def integral(self, values: Array) -> Array:
         """(n,) from (n, q)."""

@@ -30,6 +30,8 @@ from igaframe.integration import Accuracy, Integrals
 from igaframe.integration.envelopes import Factor, Hosts
 from igaframe.integration.operands import Integral, Operand, Term, inner
 
+Mass = tuple[float, float]
+
 
 class _Faces(NamedTuple):
     """All Dirichlet faces: `cell`, `vertices`, `side`, and `row` in the table of that side."""
@@ -85,16 +87,19 @@ def rims(data: SimplexDataMesh) -> Iterator[tuple[Rim, Rim]]:
                 yield Rim.of(data, sides[a], here, x), Rim.of(data, sides[b], there, x)
 
 
-def mismatch_energy(data: SimplexDataMesh, w: Array, degree: int, accuracy: Accuracy) -> Array:
+def mismatch_energy(
+    data: SimplexDataMesh, w: Array, degree: int, accuracy: Accuracy, mass: Mass = (0.0, 0.0)
+) -> Array:
     """Per cell, the energy of an extension of g - w, in the three ways of `Integrals.widened`.
 
-    `w` is (cells, b).
+    `w` is (cells, b). `mass` adds its squares in the domain and on the Neumann and Robin sides,
+    with those weights.
     """
     norms, on_robin_faces = np.zeros((2, 3, len(data.volume)))
     if data.homogeneous:
         return norms
     layers = [layer for layer in _layers(data) if len(layer.cells)]
-    largest = _largest_coefficients(data, np.hstack([layer.cells for layer in layers]))
+    largest = _largest_coefficients(data, np.hstack([layer.cells for layer in layers]), mass)
     for layer in layers:
         energy, leaking = _energies(data, layer, w, degree, largest, accuracy).widened.swapaxes(
             0, 1
@@ -187,7 +192,7 @@ def _mismatch(
     )
 
 
-def _largest_coefficients(data: SimplexDataMesh, wanted: Array) -> Array:
+def _largest_coefficients(data: SimplexDataMesh, wanted: Array, mass: Mass) -> Array:
     """(3, cells): upper bounds on the diffusion, the reaction and the sum of alpha times area."""
     found, problem = np.zeros((3, len(data.volume))), data.problem
     for cells in data.region(None):
@@ -200,7 +205,8 @@ def _largest_coefficients(data: SimplexDataMesh, wanted: Array) -> Array:
         found[:2, cells.owner] = entries[0], _largest(data, [material.reaction], cells)[0]
     for side, faces in zip(data.natural_sides, data.region(data.natural_sides)):
         alpha = _largest(data, [problem.conditions[side].alpha], faces)[0]
-        np.add.at(found[2], faces.owner, alpha * faces.measures)
+        np.add.at(found[2], faces.owner, (alpha + mass[1]) * faces.measures)
+    found[1] += mass[0]
     return found
 
 

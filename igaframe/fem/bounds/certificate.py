@@ -1,7 +1,7 @@
 """The verdict on a scikit-fem solution."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.bounds.bracket import Measured
 from igaframe.bounds.hypotheses import as_estimate, contradictions, far_apart
+from igaframe.errors import InputError, unknown_name
 from igaframe.fem.bounds.approximation import Approximation
 from igaframe.fem.bounds.batch import Batch
 from igaframe.fem.bounds.data_mesh import SimplexDataMesh
@@ -17,7 +18,7 @@ from igaframe.fem.bounds.two_sided import SimplexSharpening
 from igaframe.geometry.simplicial import MeshDomain, Simplices
 from igaframe.integration.assembly import times
 from igaframe.integration.quadrature import Accuracy, Counts, to_tolerance
-from igaframe.interfaces import Estimate
+from igaframe.interfaces import Estimate, Interval
 from igaframe.problem import Problem
 
 
@@ -38,6 +39,8 @@ class Certificate:
     estimates: Mapping[str, Estimate]
     indicators: Array
     warnings: tuple[str, ...] = ()
+    quantities: Mapping[str, Interval] = field(default_factory=dict)
+    _answers: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         verdict = "guaranteed" if self.guaranteed else "not guaranteed"
@@ -48,12 +51,22 @@ class Certificate:
         """Whether every hypothesis of the bounds was checked. If not, `caveats` says why."""
         return not self.caveats
 
+    @property
+    def converged(self) -> bool:
+        """Whether every quantity meets its tolerance. If not, `warnings` or `caveats` say why."""
+        return all(interval.met for interval in self.quantities.values())
 
-def certify_elements(
-    problem: Problem, domain: MeshDomain, basis: Any, coefficients: Any
-) -> Certificate:
-    """Both bounds for the function with those `coefficients` in a scikit-fem `basis`."""
-    v = Approximation(domain, basis, coefficients)
+    def answer(self, name: str | None = None) -> str:
+        """The interval of that quantity in words, rounded outwards; or of all, one a line."""
+        if not self._answers:
+            raise InputError("This certificate has no quantities. Certify with quantities=[...].")
+        if name is not None and name not in self._answers:
+            raise InputError(unknown_name("quantity", name, self._answers))
+        return "\n".join(self._answers.values()) if name is None else self._answers[name]
+
+
+def certify_elements(problem: Problem, domain: MeshDomain, v: Approximation) -> Certificate:
+    """Both bounds on the energy error of `v`."""
     with np.errstate(all="ignore"):  # undefined data end in a caveat
         data = SimplexDataMesh(problem, domain)
         degenerate = data.grade(v.steep_cells)

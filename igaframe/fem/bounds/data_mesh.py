@@ -68,6 +68,9 @@ class SimplexDataMesh(DataMesh):
                 own = pieces[start : start + size]
                 yield Batch(self.problem, self.volume, own, count, partial(self._reading, own))
 
+    def sample(self, batch: Batch) -> SimplexSample:
+        return SimplexSample(batch, partial(self._formulas, batch.pieces))
+
     def _reading(self, pieces: Simplices) -> Reading:
         if not self.has_switches(pieces.patch, pieces.face):
             return {}
@@ -80,10 +83,7 @@ class SimplexDataMesh(DataMesh):
         return table, Hosts.of(rows, np.tile(share, (pieces.dim, 1)))
 
     def _evaluate(self, integrand: Integrand, pieces: Simplices, points: Counts) -> Array:
-        samples = (
-            SimplexSample(b, partial(self._formulas, b.pieces))
-            for b in self.batches([pieces], points[0])
-        )
+        samples = map(self.sample, self.batches([pieces], points[0]))
         return np.concatenate(
             [as_array(integrand(s), len(s.values.pieces), 1) for s in samples], -1
         )
@@ -99,11 +99,15 @@ class SimplexDataMesh(DataMesh):
         self.volume = self.boundary = self.volume.refined(cells)
         return True
 
-    def grade(self, due: Callable[[Triangulation], Array]) -> Array:
-        """Halve cells until none is `due`. If that fails, undo it and return their elements."""
+    def grade(self, due: Callable[[Triangulation], Array], added: int | None = None) -> Array:
+        """Halve cells until none is `due`, with so many `added` at most.
+
+        If that fails, undo it and return their elements.
+        """
         before = self.volume
+        most = self._most if added is None else len(before) + added
         while len(cells := due(self.volume)):
-            if not self.refine(cells, self._most):
+            if not self.refine(cells, most):
                 elements = self.volume.element[cells]
                 self.volume = self.boundary = before
                 return elements

@@ -49,6 +49,12 @@ class SimplexSample(Sample):
         value, gradient = (Term(factors, part, degree or 0) for part in values)
         return Pair(self.operand(value), self.operand(*[gradient][: not self.on_face]))
 
+    def polynomial(self, coefficients: Array, degree: int) -> Pair:
+        """The function with those Bernstein `coefficients` (cells, b) on the whole mesh."""
+        return self.function(
+            self.values.polynomial(coefficients[self.values.cells], degree), degree
+        )
+
     def product(self, first: Array, second: Array) -> Array:
         return self.values.pieces.measures * self._mean(first * second)
 

@@ -156,7 +156,9 @@ def covered_faces(mesh: Triangulation, faces: Simplices) -> Array:
     weights = np.vstack([np.ones(mesh.dim), np.eye(mesh.dim).clip(_NEAR_CORNER)])
     weights *= _OFF_CENTRE[: mesh.dim]
     weights /= weights.sum(axis=1, keepdims=True)
-    step = _OUTSIDE * edge_lengths(faces.corners).min(axis=1) * mesh.normals(faces)
+    rounding = _ROUNDING * np.abs(faces.corners).max(axis=(1, 2))
+    away = np.maximum(_OUTSIDE * edge_lengths(faces.corners).min(axis=1), 4 * rounding)
+    step = away * mesh.normals(faces)
     outside = (points_in(faces.corners, weights) + step[..., None]).reshape(mesh.dim, -1).T
     centres = mesh.corners.mean(axis=1)
     radii = np.linalg.norm(mesh.corners - centres[:, None], axis=2).max(axis=1)
@@ -165,5 +167,7 @@ def covered_faces(mesh: Triangulation, faces: Simplices) -> Array:
     probe = np.fromiter((k for found in near for k in found), np.int64)
     face = probe // len(weights)
     barycentric = np.einsum("nvi,ni->nv", mesh.slopes[cell], outside[probe] - centres[cell])
-    inside = (barycentric + 1 / (mesh.dim + 1) > -1e-9).all(axis=1) & (cell != faces.owner[face])
+    # The probe of a thin layer must not pass for lying on the rim of a large cell beside it.
+    slack = np.minimum(1e-9, away[face, None] / 4 * np.linalg.norm(mesh.slopes[cell], axis=2))
+    inside = (barycentric + 1 / (mesh.dim + 1) > -slack).all(axis=1) & (cell != faces.owner[face])
     return np.bincount(face[inside], minlength=len(faces)) > 0

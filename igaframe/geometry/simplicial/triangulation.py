@@ -97,6 +97,14 @@ class Triangulation:
         inward = self.slopes[faces.owner, faces.opposite].T
         return -inward / np.linalg.norm(inward, axis=0)
 
+    def locate(self, x: Array) -> int | None:
+        """A cell that holds the point (d,), but for rounding; None if it lies outside."""
+        barycentric = np.einsum("nvi,ni->nv", self.slopes, x - self.corners[:, 0])
+        barycentric[:, 0] += 1
+        inside = (barycentric / np.linalg.norm(self.slopes, axis=2)).min(axis=1)
+        rounding = 64 * np.spacing(np.abs(self.corners).max())
+        return int(inside.argmax()) if inside.max() >= -rounding else None
+
     def refined(self, chosen: Array) -> "Triangulation":
         """The mesh with those cells bisected d times, and others as far as conformity needs."""
         bisection = _Bisection(self, chosen)

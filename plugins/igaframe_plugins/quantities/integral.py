@@ -47,6 +47,8 @@ class Integral(Quantity):
             return WeightedSum(trace=dict.fromkeys(problem.sides(self.on), self.weight))
         if self.region is not None:
             return WeightedSum(value=dict.fromkeys(problem.patches(self.region), self.weight))
+        if self.patches is not None and hasattr(problem.domain, "subdomains"):  # a scikit-fem mesh
+            return WeightedSum(value=dict.fromkeys(problem.patches(self.patches), self.weight))
         count = len(problem.domain.patches)
         given = range(count) if self.patches is None else self.patches
         given = problem.parameters.evaluate(given, "patch number")

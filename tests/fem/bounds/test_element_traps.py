@@ -95,3 +95,20 @@ def test_hexahedra_joined_along_half_a_facet_are_refused():
 def test_negative_vertex_number_is_refused():
     with pytest.raises(iga.InputError, match="vertex -1"):
         iga.Problem(skfem.MeshTri(SQUARE, np.array([[0, 0], [1, 2], [2, -1]]), validate=False))
+
+
+@pytest.mark.parametrize("thickness", [1e-9, 1e-10, 1e-11])
+def test_a_layer_so_thin_that_the_fluxes_of_its_cells_are_dependent(thickness):
+    mesh = skfem.MeshTri.init_tensor([0, 0.5, 1], [0, 0.5, 0.5 + thickness, 1])
+    basis = skfem.Basis(mesh, skfem.ElementTriP1())
+    found = iga.certify(iga.Problem(mesh, exact="x*y"), (basis, basis.zeros()))
+    assert found.guaranteed and found.lower <= (2 / 3) ** 0.5 <= found.upper
+
+
+def test_a_material_with_a_switch_that_touches_no_dirichlet_side():
+    mesh = skfem.MeshTri().refined(2)
+    mesh = mesh.with_subdomains({"core": lambda x: (np.abs(x - 0.5) < 0.25).all(axis=0)})
+    core = {"patches": "core", "diffusion": "if(x + y > 0.1, 1, 5)"}
+    basis = skfem.Basis(mesh, skfem.ElementTriP1())
+    found = iga.certify(iga.Problem(mesh, dirichlet="x", material=[core]), (basis, basis.zeros()))
+    assert found.guaranteed and found.lower <= 1 <= found.upper

@@ -6,7 +6,7 @@ from igaframe import toolkit
 from igaframe._released import forms, shapes
 from igaframe.errors import InputError, PluginError
 from igaframe.fem.bounds import Certificate
-from igaframe.files import read_domain
+from igaframe.files import draw, read_domain
 from igaframe.geometry import Domain, Patch
 from igaframe.hooks import hookimpl
 from igaframe.interfaces import (
@@ -62,6 +62,7 @@ __all__ = [
     "adapt",
     "certify",
     "compare",
+    "draw",
     "forms",
     "hookimpl",
     "load",

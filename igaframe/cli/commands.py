@@ -1,4 +1,4 @@
-"""The commands: solve, inspect, plugins and init."""
+"""The commands: solve, inspect, convert, plugins and init."""
 
 import os
 import shlex
@@ -14,13 +14,15 @@ from igaframe import registry
 from igaframe.cli.guard import NOT_CERTIFIED, guarded
 from igaframe.cli.listings import domain_lines, plugin_lines, result_lines
 from igaframe.cli.starter import STARTER
+from igaframe.drawing import FaultySketch
 from igaframe.errors import InputError
-from igaframe.files import read_domain, read_problem
+from igaframe.files import read_domain, read_problem, write_domain
 from igaframe.files.access import NotGeometry
 from igaframe.geometry import Domain
 from igaframe.geometry.summary import summarise
 from igaframe.output.export import write_whole
 from igaframe.output.report import as_json
+from igaframe.problem import Problem
 from igaframe.records.stages import SettingError
 from igaframe.run.loop import Run
 from igaframe.run.stopping import Stop
@@ -33,6 +35,13 @@ _set = click.option(
     metavar="NAME=VALUE",
     multiple=True,
     help="Replace a parameter of the problem file. May be repeated.",
+)
+_layer = click.option(
+    "--layer",
+    "layers",
+    metavar="NAME",
+    multiple=True,
+    help="Take only this layer of a drawing. May be repeated.",
 )
 
 
@@ -84,17 +93,50 @@ def solve(problem: str, json: bool, settings: tuple[str, ...], **given: Any) -> 
 @click.argument("file")
 @_json
 @_set
-@click.option("--picture", metavar="FILE", help="Draw the patch numbers and the side names.")
-def inspect(file: str, json: bool, settings: tuple[str, ...], picture: str | None) -> None:
+@_layer
+@click.option("--picture", metavar="FILE", help="Draw the domain with its names, or its fault.")
+def inspect(
+    file: str, json: bool, settings: tuple[str, ...], layers: tuple[str, ...], picture: str | None
+) -> None:
     """Describe the domain of a geometry file or a problem file."""
     with guarded() as guard:
-        domain, summary = _inspected(file, _parameters(settings))
+        try:
+            domain, problem = _read(file, _parameters(settings), layers)
+        except FaultySketch as fault:
+            if picture is None:
+                raise
+            raise InputError(f"{fault} {_show(fault, picture)}") from None
+        summary = summarise(domain) if problem is None else _summary(problem)
         if picture is not None:
             _draw(domain, picture)
         if json:
             guard.stdout.write(as_json(summary))
         else:
             guard.say(*domain_lines(summary))
+
+
+@main.command()
+@click.argument("file")
+@click.argument("target")
+@_set
+@_layer
+@click.option("--format", default="gismo", show_default=True, help="The format to write.")
+@click.option("--overwrite", is_flag=True, help="Replace TARGET if it exists.")
+def convert(
+    file: str,
+    target: str,
+    settings: tuple[str, ...],
+    layers: tuple[str, ...],
+    format: str,
+    overwrite: bool,
+) -> None:
+    """Write the domain of a geometry file or a problem file as G+Smo XML."""
+    with guarded() as guard:
+        _protect(target, overwrite)
+        domain, _ = _read(file, _parameters(settings), layers)
+        write_domain(domain, target, format)
+        guard.say(f"Wrote {target}; patches: {len(domain.patches):,}.")
+        guard.say(*(f"Assumed: {assumption}" for assumption in domain.assumptions))
 
 
 @main.command()
@@ -116,10 +158,14 @@ def plugins(json: bool) -> None:
 def init(file: str, overwrite: bool) -> None:
     """Write a commented problem file to start from."""
     with guarded() as guard:
-        if os.path.lexists(os.path.expanduser(file)) and not overwrite:
-            raise InputError(f"{file} exists. Give another name, or --overwrite to replace it.")
+        _protect(file, overwrite)
         write_whole(Path(file), STARTER)
         guard.say(f"Wrote {file}. Solve it with: igaframe solve {shlex.quote(file)} --out out")
+
+
+def _protect(file: str, overwrite: bool) -> None:
+    if os.path.lexists(os.path.expanduser(file)) and not overwrite:
+        raise InputError(f"{file} exists. Give another name, or --overwrite to replace it.")
 
 
 def _parameters(settings: tuple[str, ...]) -> dict[str, float | str]:
@@ -159,20 +205,40 @@ def _prepared(
         raise InputError(f"{file}: {table}{error}") from None
 
 
-def _inspected(file: str, parameters: dict[str, float | str]) -> tuple[Domain, dict[str, Any]]:
+def _read(
+    file: str, parameters: dict[str, float | str], layers: tuple[str, ...]
+) -> tuple[Domain, Problem | None]:
+    """The domain of a geometry file, or that of a problem file with its problem."""
     with suppress(NotGeometry):
-        domain = read_domain(file)
+        domain = read_domain(file, layers=layers or None)
         if parameters:
             raise InputError(f"{file}: --set needs a problem file with [parameters].")
-        return domain, summarise(domain)
+        return domain, None
+    if layers:
+        raise InputError(f"{file}: --layer is for drawings; a problem file has the key layers.")
     problem = read_problem(file, parameters=parameters).problem
+    return problem.domain, problem
+
+
+def _summary(problem: Problem) -> dict[str, Any]:
     summary: dict[str, Any] = {"title": problem.title, "parameters": dict(problem.parameters)}
     summary |= summarise(problem.domain)
     summary["caveats"] += problem.caveats
     types = {side: group.type for group in problem.condition_groups for side in group.sides}
     for side in problem.conditions:
         summary.setdefault("conditions", {}).setdefault(types[side], []).append(str(side))
-    return problem.domain, summary
+    return summary
+
+
+def _show(fault: FaultySketch, path: str) -> str:
+    """Draws a fault, and says what came of it."""
+    from igaframe.cli.fault_picture import save
+
+    try:
+        save(fault, path)
+    except InputError as error:
+        return str(error)
+    return f"{path} shows the place."
 
 
 def _draw(domain: Domain, path: str) -> None:

@@ -12,7 +12,11 @@ load = 1
 
 [domain]
 shape = "l_shape"          # or rectangle, box, disc, quarter_annulus, fichera, ...
-# file = "part.xml"        # instead of shape: a G+Smo, GeoPDEs, .g2, JSON or Rhino file
+# file = "part.dxf"        # instead of shape: a DXF drawing, or a G+Smo, Rhino or other file
+
+# [[domain.region]]        # or regions, painted in order: rectangle, polygon, circle, box, ...
+# name = "plate"           # for [[material]] and [[quantity]]; with void = true, a side's name
+# rectangle = [[0, 0], [2, 1]]
 
 [equation]
 source = "load"            # a formula in x, y and z, such as "sin(pi*x) * y^2"

@@ -2,7 +2,18 @@
 
 from igaframe.drawing.curves import Curve
 from igaframe.drawing.faults import DrawingError
-from igaframe.drawing.filling import fill
-from igaframe.drawing.loops import Sketch, check_count, pieces
+from igaframe.drawing.figures import bulged
+from igaframe.drawing.filling import fill, overlay
+from igaframe.drawing.loops import FaultySketch, Sketch, check_count, pieces
 
-__all__ = ["Curve", "DrawingError", "Sketch", "check_count", "fill", "pieces"]
+__all__ = [
+    "Curve",
+    "DrawingError",
+    "FaultySketch",
+    "Sketch",
+    "bulged",
+    "check_count",
+    "fill",
+    "overlay",
+    "pieces",
+]

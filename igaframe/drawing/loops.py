@@ -25,27 +25,31 @@ LISTED_GAPS = 5
 
 
 class Sketch(NamedTuple):
-    """Curves in any order and direction, and what their reader took for granted."""
+    """Curves in any order and direction, and what their reader took for granted.
+
+    `advice` ends the message of any fault that is found in them.
+    """
 
     curves: Sequence[Curve]
     assumptions: Sequence[str] = ()
+    advice: str = ""
 
 
 class FaultySketch(DrawingError):
     """A fault together with the `curves` of the drawing, so that it can be shown."""
 
-    def __init__(self, fault: DrawingError, curves: Sequence[Curve]) -> None:
-        super().__init__(str(fault), fault.points)
+    def __init__(self, message: str, points: Array, curves: Sequence[Curve]) -> None:
+        super().__init__(message, points)
         self.curves = curves
 
 
 @contextmanager
-def showing(curves: Sequence[Curve]) -> Iterator[None]:
+def showing(curves: Sequence[Curve], advice: str = "") -> Iterator[None]:
     """Gives the curves to any fault that is found within."""
     try:
         yield
     except DrawingError as fault:
-        raise FaultySketch(fault, curves) from None
+        raise FaultySketch(f"{fault} {advice}".strip(), fault.points, curves) from None
 
 
 def limited(curves: Iterable[Curve]) -> list[Curve]:
@@ -71,7 +75,7 @@ def check_count(count: int) -> None:
         )
 
 
-def chain(curves: Iterable[Curve]) -> tuple[list[Loop], list[str]]:
+def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[str]]:
     """The closed loops that the curves form, and the assumptions that were needed.
 
     What is drawn twice counts once, and curves of no length are dropped. Loops may touch, but
@@ -83,7 +87,7 @@ def chain(curves: Iterable[Curve]) -> tuple[list[Loop], list[str]]:
         raise DrawingError("The drawing holds no curve of any length.")
     rounding = 1e-13 * size + 8 * np.spacing(max(np.abs(curve.points).max() for curve in drawn))
     tolerance = COINCIDENT * size + rounding
-    with showing(drawn):
+    with showing(drawn, advice):
         kept = [curve for curve in drawn if extent([curve]) > tolerance]
         if not kept:
             raise DrawingError("The drawing holds only points.", [c.points[0] for c in drawn])

@@ -2,14 +2,18 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from igaframe import registry
+from igaframe.drawing import fill
+from igaframe.drawing.curves import Outline
+from igaframe.drawing.loops import chain
 from igaframe.errors import InputError, PluginError
 from igaframe.files.content import UNDECODED, Content, read_content, write_content
+from igaframe.files.drawn import finished, painted
 from igaframe.files.format import Format, ProblemFile
 from igaframe.geometry import Domain
 from igaframe.problem.parameters import Parameters
@@ -23,17 +27,59 @@ class NotGeometry(InputError):
     """A problem file was given where a geometry file is needed."""
 
 
-def read_domain(path: str | os.PathLike[str]) -> Domain:
-    """The domain in a geometry file. The format is recognised from the content."""
+def read_domain(
+    path: str | os.PathLike[str], *, layers: str | Sequence[str] | None = None
+) -> Domain:
+    """The domain in a geometry file. The format is recognised from the content.
+
+    Of a drawing, the curves on `layers` are taken; by default, all that are visible.
+    """
     with _reading(path) as content:
-        found = _builtin_format(content) or _third_party_format(content)
-        if found is None:
-            kind = NotGeometry if _DOMAIN_TABLE.search(content.text) else InputError
-            raise kind(_unrecognised(content))
-        origin, reader = found
-        domain = _blaming(origin, reader.read, content)
+        origin, reader = _geometry_format(content)
+        if layers is None:
+            domain = _blaming(origin, reader.read, content)
+        else:
+            domain = fill(*_blaming(origin, reader.read_sketch, content, _layer_names(layers)))
         _check_names(domain)
         return domain
+
+
+def draw(
+    region: Sequence[Mapping[str, Any]] | Mapping[str, Any],
+    *,
+    sides: Mapping[str, Any] | None = None,
+    revolve: float | str | None = None,
+    extrude: float | str | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+) -> Domain:
+    """The domain of regions that are painted in order, so that a later one covers the earlier.
+
+    Each region is a dict with one of `rectangle`, `polygon`, `circle`, `ellipse`, `curves`, `file`
+    and `box`, and perhaps `name`, `void`, `z` and `layers`. `sides` maps names to boxes that select
+    parts of the boundary. A planar domain may `revolve` by some degrees about the y axis, or
+    `extrude` to a height. Any number may be a formula in the `parameters`.
+    """
+    known = Parameters(parameters)
+    keys = {"sides": sides, "revolve": revolve, "extrude": extrude}
+    return finished(painted(region, known, _read_outline), keys, known)
+
+
+def _read_outline(path: object, layers: Any) -> tuple[Outline, list[str]]:
+    with _reading(path) as content:
+        origin, reader = _geometry_format(content)
+        chosen = None if layers is None else _layer_names(layers)
+        sketch = _blaming(origin, reader.read_sketch, content, chosen)
+        loops, mended = chain(sketch.curves, sketch.advice)
+        return loops, [*sketch.assumptions, *mended]
+
+
+def _layer_names(layers: Any) -> list[str]:
+    names = list(layers) if isinstance(layers, list | tuple | set) else [layers]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f'layers must be names in quotes, as in ["steel"], but {layers!r:.80} was given.'
+        )
+    return names
 
 
 def read_problem(
@@ -50,7 +96,7 @@ def read_problem(
         if not _DOMAIN_TABLE.search(content.text):
             found = _builtin_format(content) or _third_party_format(content)
         if found is None:
-            return parse_problem(content, read_domain, parameters)
+            return parse_problem(content, read_domain, _read_outline, parameters)
         Parameters(None, parameters)  # other formats have none to replace
         origin, reader = found
         stated = _blaming(origin, reader.read_problem, content)
@@ -107,6 +153,14 @@ def _check_names(domain: Domain) -> None:
     for name in domain.boundaries:
         if UNDECODED in name:
             raise InputError(f"The boundary name {name!r} is in an unknown encoding.")
+
+
+def _geometry_format(content: Content) -> tuple[Origin, Format]:
+    found = _builtin_format(content) or _third_party_format(content)
+    if found is None:
+        kind = NotGeometry if _DOMAIN_TABLE.search(content.text) else InputError
+        raise kind(_unrecognised(content))
+    return found
 
 
 def _builtin_format(content: Content) -> tuple[Origin, Format] | None:

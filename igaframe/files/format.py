@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from igaframe.errors import InputError
 
 if TYPE_CHECKING:
+    from igaframe.drawing import Sketch
     from igaframe.files.content import Content
     from igaframe.geometry import Domain
     from igaframe.problem import Problem
@@ -34,6 +36,13 @@ class Format(ABC):
     def read_problem(self, content: Content) -> ProblemFile | None:
         """The problem that the content states, or None if it holds geometry only."""
         return None
+
+    def read_sketch(self, content: Content, layers: Sequence[str] | None) -> Sketch:
+        """The curves of the content's outlines: all that are visible, or those on some `layers`."""
+        raise InputError(
+            f"The format {type(self).__name__} gives no outlines, so it has no layers and cannot "
+            "be a region. Give a drawing, such as a DXF file."
+        )
 
     def write(self, domain: Domain) -> bytes:
         """The content of a file that describes the domain."""

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from igaframe import registry
+from igaframe.drawing.regions import Reader
 from igaframe.errors import InputError, unknown_name
 from igaframe.files.content import UNDECODED, Content
+from igaframe.files.drawn import SWEEPS, finished, painted
 from igaframe.files.format import ProblemFile
 from igaframe.files.schema import DomainTable, QuantityTable, validated
 from igaframe.geometry import Domain, Patch, shapes
@@ -42,18 +44,24 @@ _SYNTAX_HINTS = {
 
 
 def parse_problem(
-    content: Content, read_domain: Callable[[Path], Domain], replaced: Mapping[str, Any] | None
+    content: Content,
+    read_domain: Callable[..., Domain],
+    read_outline: Reader,
+    replaced: Mapping[str, Any] | None,
 ) -> ProblemFile:
     """The problem in a TOML file, with some of its parameters `replaced`.
 
-    `read_domain` reads the geometry file that it may name.
+    `read_domain` and `read_outline` read the geometry files that it may name.
     """
     tables = _parse_toml(content.text)
     parameters = _parameters(tables.get("parameters"), replaced)
     tables = validated(tables, parameters)
     with _within("[domain]"):
         domain = _domain(
-            tables["domain"], parameters, lambda name: read_domain(_beside(content.path, name))
+            tables["domain"],
+            parameters,
+            lambda name, layers: read_domain(_beside(content.path, name), layers=layers),
+            lambda name, layers: read_outline(_beside(content.path, name), layers),
         )
     data = {"name": DEFAULT_EQUATION, **tables.get("equation", {})}
     options = {
@@ -126,33 +134,43 @@ def _beside(problem_file: Path, name: str) -> Path:
 
 
 def _domain(
-    table: dict[str, Any], parameters: Parameters, read_file: Callable[[str], Domain]
+    table: dict[str, Any],
+    parameters: Parameters,
+    read_file: Callable[[str, Any], Domain],
+    read_outline: Reader,
 ) -> Domain:
-    sources = [key for key in ("shape", "file", "patch") if key in table]
+    sources = [key for key in ("shape", "file", "region", "patch") if key in table]
     arguments = {key: table[key] for key in table if key not in DomainTable.model_fields}
     if arguments and "shape" not in table:
         raise InputError(unknown_name("key", next(iter(arguments)), DomainTable.model_fields))
     if len(sources) != 1:
         given = " and ".join(sources) or "none"
-        raise InputError(f"Give exactly one of shape, file and [[domain.patch]]; found {given}.")
+        raise InputError(
+            f"Give exactly one of shape, file and [[domain.patch]], or else [[domain.region]]; "
+            f"found {given}."
+        )
+    if "layers" in table and "file" not in table:
+        raise InputError("layers selects curves of a file, but no file is given beside it.")
     if "shape" in table:
         domain = _shape(table["shape"], arguments, parameters)
     elif "file" in table:
-        domain = read_file(table["file"])
+        domain = read_file(table["file"], table.get("layers"))
+    elif "region" in table:
+        domain = painted(table["region"], parameters, read_outline)
     else:
         domain = Domain([_patch(number, patch) for number, patch in enumerate(table["patch"])])
-    return shapes.extrude(domain, table["extrude"]) if "extrude" in table else domain
+    return finished(domain, table, parameters)
 
 
 def _shape(name: str, arguments: dict[str, Any], parameters: Parameters) -> Domain:
-    names = [known for known in shapes.__all__ if known != "extrude"]
+    names = [known for known in shapes.__all__ if known not in SWEEPS]
     if name.strip().lower() not in names:
         raise InputError(unknown_name("shape", name, names))
     shape = getattr(shapes, name.strip().lower())
     takes = inspect.signature(shape).parameters
     for key in arguments:
         if key not in takes:
-            raise InputError(unknown_name("key", key, [*takes, "shape", "extrude"]))
+            raise InputError(unknown_name("key", key, [*takes, "shape", "sides", *SWEEPS]))
     for key, argument in takes.items():
         if argument.default is argument.empty and key not in arguments:
             raise InputError(f"The shape {name!r} needs the key {key!r}.")

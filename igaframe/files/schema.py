@@ -48,6 +48,7 @@ Criterion = Annotated[Any, EVALUATED]  # the run checks its type and range
 Datum = Annotated[Any, _made_of((int, float, str), "a number or a formula in quotes")]
 Numbers = Annotated[list[Any], _made_of((int, float), "a list of numbers"), EVALUATED]
 Names = Annotated[Any, _made_of((str,), 'a name in quotes such as "left" or "0:1", or a list')]
+Regions = Annotated[Any, _made_of((str,), "the name of a region in quotes, or a list of them")]
 Indices = Annotated[Any, _made_of((int,), "a list of patch numbers"), EVALUATED]
 Options = dict[str, Any]
 
@@ -68,7 +69,11 @@ class DomainTable(Table):
     shape: str | None = None
     file: str | None = None
     patch: list[PatchTable] | None = None
+    region: list[Options] | None = None
+    layers: Any = None
+    sides: Options | None = None
     extrude: Number | None = None
+    revolve: Number | None = None
 
 
 class EquationTable(Table):
@@ -79,7 +84,8 @@ class EquationTable(Table):
 
 
 class MaterialTable(Table):
-    patches: Indices
+    patches: Indices = None
+    region: Regions = None
     exact: Datum = None
 
 

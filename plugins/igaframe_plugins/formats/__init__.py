@@ -1,5 +1,6 @@
 """The built-in geometry formats, in the order in which they are offered a file."""
 
+from igaframe_plugins.formats.dxf import DXF
 from igaframe_plugins.formats.g2 import GoTools
 from igaframe_plugins.formats.geopdes import GeoPDEs
 from igaframe_plugins.formats.gismo import Gismo
@@ -8,6 +9,7 @@ from igaframe_plugins.formats.rhino import Rhino
 
 FORMATS: dict[str, type] = {
     "rhino": Rhino,
+    "dxf": DXF,
     "gismo": Gismo,
     "g2": GoTools,
     "geopdes": GeoPDEs,

@@ -48,7 +48,7 @@ def regions(tables: Any, evaluate: Callable[[Any, str], Any], read: Reader) -> l
     found, count = [], 0
     for number, table in enumerate(tables, start=1):
         name = table.get("name") if isinstance(table, Mapping) else None
-        title = f"region {number}" + f" ({name!s:.80})" * isinstance(name, str)
+        title = f"region {number}" + f" ({name!s:.80})" * (isinstance(name, str) and name != "")
         try:
             found.append(_region(_checked_keys(table, KEYS), title, _Numbers(evaluate), read))
         except InputError as error:

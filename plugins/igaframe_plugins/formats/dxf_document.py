@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 from ezdxf import DXFError
 from ezdxf.document import Drawing
 from ezdxf.lldxf.tagger import ascii_tags_loader, binary_tags_loader
@@ -33,7 +34,8 @@ def damage() -> Iterator[None]:
     log, quiet = logging.getLogger("ezdxf"), logging.NullHandler()
     log.addHandler(quiet)
     try:
-        yield
+        with np.errstate(all="ignore"):  # `Curve` refuses what is not finite
+            yield
     except InputError:
         raise
     except (*_DAMAGE, AssertionError, StopIteration, struct.error) as error:

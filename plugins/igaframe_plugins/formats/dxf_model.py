@@ -164,6 +164,14 @@ class _Model:
         if annotation := ANNOTATION_BLOCKS.get(name[:2]):
             found.left_out[annotation] += 1
             return
+        if _is_external(insert.block()):
+            if self.chosen is None or _folded(layer) in self.chosen:
+                raise InputError(
+                    f"The block {insert.dxf.name!r:.80} refers to another file. Bind it, or freeze "
+                    "its layer."
+                )
+            found.left_out["external reference"] += 1
+            return
         if (name, layer) not in self._blocks:
             entities = self._definition(insert, within)
             self._blocks[name, layer] = self.contents(entities, layer, (*within, name))
@@ -191,11 +199,11 @@ class _Model:
             raise InputError(
                 f"The block {name!r:.80} is inserted, but the file does not define it."
             )
-        if block.block.is_xref or block.block.is_xref_overlay:
-            raise InputError(
-                f"The block {name!r:.80} refers to another file. Bind it, or freeze its layer."
-            )
         return block
+
+
+def _is_external(block: Any) -> bool:
+    return block is not None and bool(block.block.is_xref or block.block.is_xref_overlay)
 
 
 def _placed(block: Sequence[Stroke], insert: Any, rows: int, columns: int) -> Iterator[Stroke]:

@@ -148,7 +148,13 @@ def array(doc):
     doc.modelspace().add_blockref("b", (0, 0)).grid((30000, 30000), (2, 2))
 
 
+def external(doc):
+    doc.add_xref_def("other.dxf", "other")
+    doc.modelspace().add_blockref("other", (0, 0))
+
+
 FAULTS = {
+    "refers to another file": external,
     "nested without end: B0 holds B1 holds B0": lambda doc: nested(doc, 2, 1, True),
     "nested deeper": lambda doc: nested(doc, 70, 1, False),
     "limit of 5,000 curves;": lambda doc: nested(doc, 30, 10, False),

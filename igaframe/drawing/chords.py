@@ -1,17 +1,20 @@
 """Where loose curves meet: chords find the candidates, and Newton's method the exact places."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
 
 from igaframe.arrays import Array
 from igaframe.drawing.curves import Curve, Outline
+from igaframe.drawing.faults import DrawingError
+from igaframe.errors import place
 
 CHORDS_PER_DEGREE = 4  # in each curved knot span
 ITERATIONS = 12
 TRANSVERSAL = 1e-3  # the least sine of the angle at a crossing; below it, curves touch
 BATCH = 256
+MAX_CONTACTS = 10_000
 
 
 class Chords:
@@ -46,15 +49,30 @@ class Chords:
     def _clipped(self, chords: Array, t: Array) -> Array:
         return np.clip(t, self.start[chords], self.stop[chords])
 
+    def _near(self, figures: Array, reach: Array) -> Iterator[Array]:
+        """Batches (2, n) of the numbers of a chord and of a figure within its `reach`."""
+        tree = shapely.STRtree(figures)
+        for first in range(0, len(self.lines), BATCH):
+            part = slice(first, first + BATCH)
+            yield tree.query(self.lines[part], "dwithin", reach[part]) + [[first], [0]]
+
     def passing(self, points: Array, ends: Array, tolerance: float) -> dict[tuple[int, int], float]:
         """{(curve, point): parameter} for the `points` (n, 2) that lie within a curve.
 
         `ends` (curves, 2) are the numbers of the points at which each curve ends.
         """
-        tree = shapely.STRtree(shapely.points(points))
-        chords, near = tree.query(self.lines, "dwithin", self.sag + tolerance)
-        inner = (ends[self.owner[chords]] != near[:, None]).all(axis=1)
-        chords, near = chords[inner], near[inner]
+        found = np.empty((2, 0), dtype=int)
+        for pairs in self._near(shapely.points(points), self.sag + tolerance):
+            inner = (ends[self.owner[pairs[0]]] != pairs[1, :, None]).all(axis=1)
+            found = np.c_[found, pairs[:, inner]]
+            if found.shape[1] > MAX_CONTACTS:
+                x = points[found[1, 0]]
+                raise DrawingError(
+                    f"Curves end on one another more than the limit of {MAX_CONTACTS:,} times, as "
+                    f"at {place(x)}. Remove the overlapping duplicates.",
+                    x,
+                )
+        chords, near = found
         t = (self.start + self.stop)[chords] / 2
         for _ in range(ITERATIONS):
             x, slope = self._evaluate(chords, t)
@@ -66,12 +84,9 @@ class Chords:
 
     def crossings(self, junctions: Array, tolerance: float) -> Array:
         """Some points (n, 2) where curves cross, apart from the `junctions` (m, 2); or none."""
-        tree, known = shapely.STRtree(self.lines), shapely.STRtree(shapely.points(junctions))
-        for first in range(0, len(self.lines), BATCH):
-            part = slice(first, first + BATCH)
-            # Of two chords, the one with the larger sag finds the other.
-            a, b = tree.query(self.lines[part], "dwithin", 2 * self.sag[part] + tolerance)
-            a += first
+        known = shapely.STRtree(shapely.points(junctions))
+        # Of two chords, the one with the larger sag finds the other.
+        for a, b in self._near(self.lines, 2 * self.sag + tolerance):
             distinct = (self.owner[a] != self.owner[b]) | (np.abs(a - b) > 1)
             x = self._intersections(a[distinct], b[distinct], tolerance)
             at_junction = known.query(shapely.points(x), "dwithin", 4 * tolerance)[0]

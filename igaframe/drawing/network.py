@@ -68,7 +68,7 @@ def distinct(edges: Iterable[Edge], tolerance: float) -> list[Edge]:
     for edge in edges:
         rivals = between[frozenset((edge.tail, edge.head))]
         for k, rival in enumerate(rivals):
-            if _coincide(rival.curve, edge.curve, tolerance):
+            if _coincide(rival, edge, tolerance):
                 rivals[k] = rival if rival.repeated else replace(rival, repeated=True)
                 break
         else:
@@ -76,10 +76,10 @@ def distinct(edges: Iterable[Edge], tolerance: float) -> list[Edge]:
     return [edge for rivals in between.values() for edge in rivals]
 
 
-def _coincide(a: Curve, b: Curve, tolerance: float) -> bool:
-    if len(a.points) == len(b.points) == 2:
+def _coincide(a: Edge, b: Edge, tolerance: float) -> bool:
+    if len(a.whole.points) == len(b.whole.points) == 2:
         return True
-    for one, other in (a, b), (b, a):
+    for one, other in (a.curve, b.curve), (b.curve, a.curve):
         t = np.r_[np.linspace(0, 1, 8), (other.breaks[1:] + other.breaks[:-1]) / 2]
         line = shapely.LineString(one.flattened(tolerance / 4))
         if shapely.distance(line, shapely.points(other.evaluate(t)[0])).max() > tolerance:

@@ -99,6 +99,11 @@ def test_endless_curves_are_refused():
         chain(iter(lambda: PLATE[0], None))
 
 
+def test_a_heap_of_overlapping_lines_is_refused():
+    with pytest.raises(DrawingError, match="Remove the overlapping duplicates"):
+        chain(line((k, 0), (k + 200, 0)) for k in range(200))
+
+
 def test_loops_within_loops_are_holes_and_islands_in_turn():
     squares = [curve for r in (4, 3, 2, 1) for curve in rectangle(-r, -r, r, r)]
     domain = fill(shuffled(squares, 0), ["as read"])

@@ -20,7 +20,7 @@ from ezdxf.lldxf.tagger import ascii_tags_loader, binary_tags_loader
 from igaframe import InputError
 from igaframe.files import Content
 
-MAX_TAGS = 2_000_000
+MAX_TAGS = 1_000_000
 _CODE_PAGE = re.compile(r"\$DWGCODEPAGE\s+3\s+(?:ANSI_|DOS)?([\w-]+)", re.I)
 _UNICODE_VERSION = re.compile(r"\$ACADVER\s+1\s+AC10(?:2[1-9]|[3-9])")
 _ALIASES = {"macintosh": "mac_roman", "ksc5601": "cp949", "gb2312": "gbk"}

@@ -1,32 +1,40 @@
 """Overlapping outlines as conforming patches."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
 
+from igaframe.arrays import Array
+from igaframe.drawing import grid
 from igaframe.drawing.curves import Outline
+from igaframe.drawing.faces import Faces, with_cuts
 from igaframe.drawing.faults import DrawingError
+from igaframe.drawing.frame import Frame
+from igaframe.drawing.graph import VOID, Edge, Graph, Source
+from igaframe.drawing.mesh import sides_of
+from igaframe.drawing.quadrangulation import quadrangulate
+from igaframe.geometry.domain import Domain
 from igaframe.geometry.patch import Patch
 from igaframe.geometry.sides import Side
 
+__all__ = ["MAX_SPANS", "Layout", "Source", "lay_out"]
 
-class Source(NamedTuple):
-    """The input curve `outlines[outline][loop][curve]`."""
+MAX_SPANS = 4000  # of all curves together
 
-    outline: int
-    loop: int
-    curve: int
+#: Control points, weights, the number of the label, and the edge under each side, if any.
+_Piece = tuple[Array, Array | None, int, list[Edge | None]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Conforming patches with det J > 0, and the label of each. There are none if all is void.
+    """Conforming patches, and the label of each. There are none if all is void.
 
-    `sources` holds every side on the boundary or between two labels, with the input curves on
-    which the whole side lies. `assumptions` tell of anything moved by more than rounding.
+    Every patch is one Bézier span with det J > 0, but for a simple zero at a corner where the
+    material ends in a cusp or a curve's derivative vanishes. `sources` holds every side on the
+    boundary or between two labels, with the input curves on which the whole side lies.
+    `assumptions` tell of anything moved by more than rounding.
     """
 
     patches: list[Patch]
@@ -40,34 +48,74 @@ def lay_out(
     label: Callable[[frozenset[int]], Hashable | None],
     cuts: Sequence[Sequence[float]] = (),
 ) -> Layout:
-    """Fill the outlines with patches.
+    """Fill the outlines with patches, or raise a `DrawingError`.
 
     `label` is told which outlines, at least one, cover a face; None means void. Neighbouring
     faces of one label merge. Those of the points `cuts` that lie on a remaining curve become
     corners of patches.
     """
-    lines = {
-        Source(i, j, k): curve.points
-        for i, outline in enumerate(outlines)
-        for j, loop in enumerate(outline)
-        for k, curve in enumerate(loop)
-    }
-    if any(len(p) > 2 or (p[0] != p[1]).all() for p in lines.values()):
-        raise DrawingError("Only axis-parallel lines can be laid out.")
-    xs, ys = (np.unique(c) for c in np.vstack([*lines.values(), *cuts]).T)
-    layout = Layout([], [], {}, [])
-    for x, y in product(zip(xs, xs[1:]), zip(ys, ys[1:])):
-        cover: frozenset[int] = frozenset()
-        for source, p in lines.items():
-            if p[0, 0] <= x[0] and p[:, 1].min() <= y[0] < p[:, 1].max():
-                cover ^= {source.outline}
-        if not cover or (name := label(cover)) is None:
-            continue
-        net = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
-        for side, ends in enumerate([net[0], net[1], net[:, 0], net[:, 1]]):
-            on = [s for s, p in lines.items() if ((p.min(0) <= ends) & (ends <= p.max(0))).all()]
-            if on:
-                layout.sources[Side(len(layout.patches), side)] = frozenset(on)
-        layout.patches.append(Patch([[0, 0, 1, 1]] * 2, net))
-        layout.labels.append(name)
+    if not any(loop for outline in outlines for loop in outline):
+        return Layout([], [], {}, [])
+    frame = _frame(outlines)
+    numbers: dict[Hashable, int] = {}
+
+    def number(cover: frozenset[int]) -> int:
+        name = label(cover)
+        return VOID if name is None else numbers.setdefault(name, len(numbers))
+
+    graph = Graph(outlines, frame)
+    edges, assumptions = Faces(graph).borders(number)
+    edges = with_cuts(graph, edges, frame.local(np.array(cuts, dtype=float).reshape(-1, 2)))
+    layout, names = Layout([], [], {}, assumptions), list(numbers)
+    for index, (points, weights, name, under) in enumerate(_pieces(graph, edges)):
+        knots = [np.repeat([0.0, 1.0], count) for count in points.shape]
+        layout.patches.append(Patch(knots, frame.drawn(points), weights))
+        layout.labels.append(names[name])
+        for side, edge in enumerate(under):
+            if edge and edge.passes:
+                layout.sources[Side(index, side)] = edge.sources
+    layout.assumptions.extend(frame.assumptions())
     return layout
+
+
+def _frame(outlines: Sequence[Outline]) -> Frame:
+    curves = [curve for outline in outlines for loop in outline for curve in loop]
+    spans = sum(len(curve.breaks) - 1 for curve in curves)
+    if spans > MAX_SPANS:
+        raise DrawingError(
+            f"The drawing has {len(curves):,} curves with {spans:,} knot spans; the limit is "
+            f"{MAX_SPANS:,} spans. Leave out details, and draw curves as arcs or splines, not as "
+            "many short lines."
+        )
+    sizes = np.array([np.ptp(curve.points, axis=0).max() for curve in curves])
+    # A film's short sides are meant; a far shorter curve is a slip of the pen.
+    shortest = sizes[sizes >= 1e-9 * sizes.max()].min()
+    return Frame.of(np.vstack([curve.points for curve in curves]), float(shortest))
+
+
+def _pieces(graph: Graph, edges: list[Edge]) -> list[_Piece]:
+    if not edges:
+        return []
+    most = Domain.MAX_PATCHES
+    if grid.is_axis_parallel(graph, edges):
+        boxes = list(islice(grid.boxes(graph, edges), most + 1))
+        if len(boxes) <= most:
+            return [(net, None, name, under) for net, name, under in boxes]
+    pieces = list(_curved_pieces(graph, edges))
+    if len(pieces) > most:
+        raise DrawingError(
+            f"The drawing needs {len(pieces):,} patches; the limit is {most:,}. Leave out details."
+        )
+    return pieces
+
+
+def _curved_pieces(graph: Graph, edges: list[Edge]) -> Iterator[_Piece]:
+    mesh, quads, surfaces = quadrangulate(graph, edges)
+    for move in surfaces.moves:
+        graph.frame.note(*move)
+    for (vertices, name), (points, weights) in zip(quads, surfaces.surfaces):
+        codes = [mesh.codes.get(side, 0) for side in sides_of(vertices)]
+        if points.shape[0] < points.shape[1]:  # u is the curved direction: fewer kinds of patches
+            points, weights, codes = points[::-1].T, weights[::-1].T, codes[1:] + codes[:1]
+        under = [mesh.edges[abs(codes[k]) - 1] if codes[k] else None for k in (3, 1, 0, 2)]
+        yield points, weights, name, under

@@ -214,7 +214,9 @@ class Refinement:
                 if other in seen:
                     continue
                 rival = partner.get(other)
-                if rival is not None and not (len(seen) < 6 and rematch(rival, (*seen, other, rival))):
+                if rival is not None and not (
+                    len(seen) < 6 and rematch(rival, (*seen, other, rival))
+                ):
                     if seen[0] not in bad or rival in bad:
                         continue
                     del partner[rival]
@@ -291,7 +293,9 @@ class Refinement:
             beyond = orientation(points[a], points[b], z) <= 0
             if (a, b) in self.mesh.codes:
                 angle = abs(subtended(points[a], points[b], z))
-                excess = angle + pi if beyond else angle - ENCROACHING + (pi - self.bow(a, b).lens) / 2
+                excess = (
+                    angle + pi if beyond else angle - ENCROACHING + (pi - self.bow(a, b).lens) / 2
+                )
                 if excess > worst:
                     worst, found = excess, (a, b)
             elif beyond or self.triangulation.encircles(b, a, z):

@@ -82,7 +82,7 @@ class Triangulation:
         return True
 
     def encircles(self, a: int, b: int, z: complex) -> bool:
-        """Whether `z`, to the right of a side, is in the circumcircle of the triangle left of it."""
+        """Whether `z`, to the right of a side, is in the circumcircle of its triangle."""
         p, q = self.points[a], self.points[b]
         angles = abs(subtended(p, q, self.points[self.apex[a, b]])) + abs(subtended(p, q, z))
         return angles > pi + 1e-9

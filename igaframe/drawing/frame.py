@@ -87,6 +87,6 @@ class Frame:
         ]
         if len(texts) > MAX_REPORTS:
             texts[MAX_REPORTS:] = [
-                f"the drawing is moved by no more than that in {len(texts) - MAX_REPORTS} more places"
+                f"the drawing is moved by no more in {len(texts) - MAX_REPORTS} other places"
             ]
         return texts

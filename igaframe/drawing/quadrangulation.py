@@ -41,7 +41,9 @@ def _regular(refinement: Refinement) -> tuple[Mesh, list[Cell], Surfaces]:
         count = refinement.mesh.count
         for cell in dict.fromkeys(parents[k] for k in irregular):
             sides = sides_of(cell.vertices)
-            sagittas = {s: refinement.bow(*s).sagitta + refinement.bow(*s[::-1]).sagitta for s in sides}
+            sagittas = {
+                s: refinement.bow(*s).sagitta + refinement.bow(*s[::-1]).sagitta for s in sides
+            }
             if all(side in refinement.triangulation.apex for side in sides):
                 refinement.split(*max(sides, key=lambda side: sagittas[side]))
         if refinement.mesh.count == count:

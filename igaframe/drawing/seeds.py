@@ -1,4 +1,4 @@
-"""The first vertices: as few on the edges as their curvature allows, and rings round small parts."""
+"""The first vertices: as few on the edges as curvature allows, and rings round small parts."""
 
 from cmath import phase, rect
 from collections import Counter

@@ -27,6 +27,17 @@ def tensor_grid(values: Sequence[Array]) -> Array:
     return np.array(np.meshgrid(*values, indexing="ij")).reshape(len(values), -1)
 
 
+def ragged_grid(counts: Array) -> tuple[Array, Array]:
+    """All indices (d, n) into m grids with `counts` (d, m), after the grid (n,) of each."""
+    sizes = counts.prod(axis=0)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    rest = np.arange(len(owner)) - (sizes.cumsum() - sizes)[owner]
+    index = np.empty((len(counts), len(owner)), np.int64)
+    for k in reversed(range(len(counts))):
+        rest, index[k] = np.divmod(rest, counts[k, owner])
+    return owner, index
+
+
 def grid_boxes(breaks: Sequence[Array]) -> tuple[Array, Array]:
     """Lower and upper corners (d, n) of the boxes between the breaks of each direction."""
     return tensor_grid([b[:-1] for b in breaks]), tensor_grid([b[1:] for b in breaks])
@@ -80,6 +91,23 @@ def restricted(a: Array, lower: Array, upper: Array) -> Array:
         # Each product moves the axis it has treated to the back.
         a = a.reshape(count, size, -1).transpose(0, 2, 1) @ matrices
     return np.moveaxis(a.reshape(count, *shape), 0, -1)
+
+
+def roots(a: Array) -> tuple[Array, Array]:
+    """Where the univariate polynomials change sign in [0, 1], after the one that does.
+
+    Halving adds no changes of sign to the coefficients, so each keeps at most p intervals.
+    """
+    around = np.repeat([0.0, 1.0], len(a) - 1)[:, None]
+    halves = np.moveaxis(bezier_matrices(around, np.array([0, 0.5]), np.array([0.5, 1])), -1, 0)
+    owner, start = np.arange(a.shape[1]), np.zeros(a.shape[1])
+    for width in 0.5 ** np.arange(1, 55):
+        kept = (a < 0).any(axis=0) & (a >= 0).any(axis=0)
+        a, owner, start = a[:, kept], owner[kept], start[kept]
+        if width < 2.0**-53 or not len(owner):
+            break
+        a, owner, start = np.hstack(halves @ a), np.tile(owner, 2), np.append(start, start + width)
+    return owner, start
 
 
 def values_on_grid(a: Array, t: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,9 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 from igaframe.arrays import Array
 from igaframe.geometry.patch import DIRECTIONS, SHORTEST_SPAN, Patch, with_knots
-from igaframe.geometry.sides import Interface, tangents
+from igaframe.geometry.sides import Interface
 
 KNOT_TOLERANCE = 1e-6  # knots printed with seven decimals, or six, are recognised
+
+View = tuple[bytes, int, bool]  # knots, degree, and whether they run backwards in their class
 
 
 @dataclass(frozen=True)
@@ -22,29 +26,27 @@ class CommonBreaks:
     breaks: tuple[tuple[Array, ...], ...]
     smoothness: tuple[tuple[Array, ...], ...]
     direction_class: Array
+    shifts: Array  # how far the knots of each patch have moved
     assumptions: tuple[str, ...]
 
 
-def components(count: int, links: Sequence[tuple[int, int]]) -> Array:
+def components(count: int, links: Sequence[tuple[int, int]] | Array) -> Array:
     """A label for each of `count` nodes, equal for those that `links` connect."""
-    if not links:
+    if not len(links):
         return np.arange(count)
     graph = coo_array((np.ones(len(links)), tuple(np.transpose(links))), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
-def _tied_directions(count: int, dim: int, interfaces: Sequence[Interface]) -> Array:
+def tied_directions(count: int, dim: int, interfaces: Sequence[Interface]) -> Array:
     """Labels (count * dim, 2) of each direction run forwards and backwards; equal where tied."""
-    links = [
-        (
-            2 * (face.a.patch * dim + k) + back,
-            2 * (face.b.patch * dim + face.axes[k]) + (back ^ face.flips[k]),
-        )
-        for face in interfaces
-        for k in tangents(face.a, dim)
-        for back in (0, 1)
-    ]
-    return components(2 * count * dim, links).reshape(-1, 2)
+    rows = [(*face.a, face.b.patch, *face.axes, *face.flips) for face in interfaces]
+    a, side, b, axes, flips = np.split(
+        np.array(rows, int).reshape(-1, 3 + 2 * dim), [1, 2, 3, 3 + dim], axis=1
+    )
+    k, back = np.arange(dim), np.arange(2)[:, None, None]
+    links = np.stack([2 * (a * dim + k) + back, 2 * (b * dim + axes) + (back ^ flips)], axis=-1)
+    return components(2 * count * dim, links[:, k != side // 2].reshape(-1, 2)).reshape(-1, 2)
 
 
 def _merge(vectors: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -98,28 +100,56 @@ def _unite(
     return result
 
 
+class _United(NamedTuple):
+    """What becomes of one direction; `shift` is how far its knots move."""
+
+    knots: Array
+    breaks: Array
+    smoothness: Array
+    shift: float
+
+
+def _unite_distinct(views: tuple[View, ...], mirrored: bool) -> dict[View, _United]:
+    members = [(np.frombuffer(raw), degree, back) for raw, degree, back in views]
+    return {
+        view: _United(*united, float(np.abs(united[0] - own[0]).max()))
+        for view, own, united in zip(views, members, _unite(members, mirrored))
+    }
+
+
 def common_breaks(patches: Sequence[Patch], interfaces: Sequence[Interface]) -> CommonBreaks:
     """Unite the knots of every class of tied directions."""
     dim = patches[0].dim
-    labels = _tied_directions(len(patches), dim, interfaces)
-    classes = np.unique(labels.min(axis=1), return_inverse=True)[1]
-    own = [(t, p) for patch in patches for t, p in zip(patch.knots, patch.degrees)]
-    united: dict[int, tuple[Array, Array, Array]] = {}
-    for members in np.split(
-        np.argsort(classes, kind="stable"), np.cumsum(np.bincount(classes))[:-1]
-    ):
-        forwards, backwards = labels[members[0]]
-        views = [(*own[m], labels[m, 0] != forwards) for m in members]
-        united.update(zip(members, _unite(views, forwards == backwards)))
+    labels = tied_directions(len(patches), dim, interfaces)
+    _, first, classes = np.unique(labels.min(axis=1), return_index=True, return_inverse=True)
+    backwards = (labels[:, 0] != labels[first[classes], 0]).tolist()
+    own = (pair for patch in patches for pair in zip(patch.knots, patch.degrees))
+    views = [(t.tobytes(), p, back) for (t, p), back in zip(own, backwards)]
+    # Most directions of a class have the same knots, and most classes the same directions.
+    distinct: list[dict[View, None]] = [{} for _ in first]
+    for number, view in zip(classes.tolist(), views):
+        distinct[number][view] = None
+    mirrored = (labels[first, 0] == labels[first, 1]).tolist()
+    outcomes = list(map(cache(_unite_distinct), map(tuple, distinct), mirrored))
+    united = [outcomes[number][view] for number, view in zip(classes.tolist(), views)]
+    knots, breaks, smoothness, shifts = (
+        tuple(column[i : i + dim] for i in range(0, len(united), dim)) for column in zip(*united)
+    )
     assumptions = [
         f"knots of patch {m // dim} in direction {DIRECTIONS[m % dim]} are moved by up to "
-        f"{shift:.1e} to meet those of its neighbours"
-        for m, (knots, _) in enumerate(own)
-        if (shift := np.abs(united[m][0] - knots).max()) > SHORTEST_SPAN
+        f"{each.shift:.1e} to meet those of its neighbours"
+        for m, each in enumerate(united)
+        if each.shift > SHORTEST_SPAN
     ]
-    knots, breaks, smoothness = (
-        tuple(tuple(united[i * dim + k][field] for k in range(dim)) for i in range(len(patches)))
-        for field in range(3)
+    snapped = tuple(
+        with_knots(patch, new) if any(shift) else patch
+        for patch, new, shift in zip(patches, knots, shifts)
     )
-    snapped = tuple(map(with_knots, patches, knots))
-    return CommonBreaks(snapped, breaks, smoothness, classes.reshape(-1, dim), tuple(assumptions))
+    return CommonBreaks(
+        snapped,
+        breaks,
+        smoothness,
+        classes.reshape(-1, dim),
+        np.max(shifts, axis=1),
+        tuple(assumptions),
+    )

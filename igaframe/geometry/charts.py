@@ -13,6 +13,16 @@ from igaframe.geometry.knots import knots_around, values_and_slopes
 Net = tuple[Sequence[Array], Array, Array | None]  # knots, points and weights, as a patch has them
 
 
+def net_entries(degrees: Sequence[int]) -> int:
+    """The number of coordinates in one Bézier net."""
+    return len(degrees) * prod(p + 1 for p in degrees)
+
+
+def determinant_entries(degrees: Sequence[int], rational: bool) -> int:
+    """About the number of Bernstein coefficients of det J on one span."""
+    return prod((len(degrees) + rational) * p for p in degrees)
+
+
 @dataclass(frozen=True, eq=False)
 class Charts:
     """m maps with the same `degrees`, all rational or none. `member` says which of them applies.
@@ -64,13 +74,11 @@ class Charts:
 
     @property
     def net_entries(self) -> int:
-        """The number of coordinates in one Bézier net."""
-        return self.dim * prod(p + 1 for p in self.degrees)
+        return net_entries(self.degrees)
 
     @property
     def determinant_entries(self) -> int:
-        """About the number of Bernstein coefficients of det J on one span."""
-        return prod((self.dim + self.rational) * p for p in self.degrees)
+        return determinant_entries(self.degrees, self.rational)
 
     def spans(self, params: Array) -> Array:
         """The i (d, n) with knots[i] <= t < knots[i + 1], for `params` (d, n) in [0, 1]."""
@@ -136,28 +144,3 @@ class Charts:
             return anchor + value, slope
         x = value[:-1] / value[-1]
         return anchor + x, (slope[:-1] - x[:, None] * slope[-1]) / value[-1]
-
-
-class Atlas:
-    """All maps of a domain, in `families` of equal degrees that are all rational or none.
-
-    Patch i is map `position[i]` of the family whose first patch is `leaders[i]`.
-    """
-
-    def __init__(self, nets: Sequence[Net]) -> None:
-        found: dict[object, list[int]] = {}
-        for number, (knots, points, weights) in enumerate(nets):
-            degrees = tuple(len(t) - count for t, count in zip(knots, points.shape))
-            found.setdefault((degrees, weights is None), []).append(number)
-        self.leaders, self.position = np.zeros((2, len(nets)), np.int64)
-        for own in found.values():
-            self.leaders[own], self.position[own] = own[0], range(len(own))
-        self.families = {own[0]: Charts.of([nets[i] for i in own]) for own in found.values()}
-
-    def charts(self, patches: Array | int) -> Charts:
-        """For points or boxes in one patch, or in these `patches` (n,) of one family."""
-        if not isinstance(patches, np.ndarray):
-            return replace(self.families[self.leaders[patches]], member=int(self.position[patches]))
-        leader, *others = np.flatnonzero(np.bincount(self.leaders[patches])).tolist()
-        assert not others, "The patches differ in degree."
-        return replace(self.families[leader], member=self.position[patches])

@@ -11,16 +11,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.geometry import search
-from igaframe.geometry.bernstein import tensor_grid
+from igaframe.geometry.atlas import Atlas
+from igaframe.geometry.bernstein import ragged_grid
 from igaframe.geometry.breaks import components
-from igaframe.geometry.patch import Patch
-from igaframe.geometry.scale import Scale, lengths
-from igaframe.geometry.sides import Interface, Side
+from igaframe.geometry.patchwork import Patchwork
+from igaframe.geometry.sides import Side, as_arrays
 
 TOUCHING = 4  # tolerances
 NARROW = (1e-3, 0.03)  # of a patch's thickness: so narrow an opening is taken for a mistake
@@ -33,12 +31,12 @@ PROBES_IN_ALL = 40_000
 MAX_REPORTS = 20
 
 
-class Layout(NamedTuple):
-    """The patches of a domain that is being built, and how they have been joined."""
+class Cracks(NamedTuple):
+    """What must be said of the sides that face each other closely, and those `banks`."""
 
-    patches: Sequence[Patch]
-    interfaces: Sequence[Interface]
-    boundary_sides: Sequence[Side]
+    caveats: list[str]
+    assumptions: list[str]
+    banks: frozenset[Side]
 
 
 @dataclass(frozen=True)
@@ -67,117 +65,107 @@ class _Probes:
         return Side(int(self.patch[i]), int(self.side[i]))
 
 
-def _frame(patch: Patch, params: Array) -> tuple[Array, Array, Array]:
+def _frame(atlas: Atlas, patches: Array, params: Array) -> tuple[Array, Array, Array]:
     """Points (d, n) and, for every side, the outer normal (2 d, d, n) and distance (2 d, n).
 
     The distances are first-order estimates, good near the side.
     """
-    x, jacobian = patch.evaluate(params)
+    x, jacobian = atlas.evaluate(patches, params)
     columns = jacobian.swapaxes(0, 1)
-    if patch.dim == 2:
+    if atlas.dim == 2:
         cofactors = np.array([columns[1, ::-1], -columns[0, ::-1]]) * [[1], [-1]]
     else:
         cofactors = np.cross(columns[[1, 2, 0]], columns[[2, 0, 1]], axis=1)
     det = (cofactors[0] * columns[0]).sum(axis=0)
     norms = np.maximum(np.linalg.norm(cofactors, axis=1), np.finfo(float).tiny)
     rising = np.sign(det) * cofactors / norms[:, None]
-    normals = np.stack([-rising, rising], axis=1).reshape(2 * patch.dim, *x.shape)
+    normals = np.stack([-rising, rising], axis=1).reshape(2 * atlas.dim, *x.shape)
     depths = np.stack([params, 1 - params], axis=1) * (np.abs(det) / norms)[:, None]
-    return x, normals, depths.reshape(2 * patch.dim, -1)
+    return x, normals, depths.reshape(2 * atlas.dim, len(patches))
 
 
-def _stations(patch: Patch, spacing: float, most: int) -> list[Array]:
-    """Parameters along each direction: some in every span, and at most `spacing` apart in space."""
-    stations = []
-    for breaks, degree, length in zip(patch.breaks, patch.degrees, lengths(patch)):
-        parts = np.clip(length / spacing / (len(breaks) - 1), 2 * degree + 1, most)
-        t = search.subdivided(breaks, int(parts))
-        middles = (t[:-1] + t[1:]) / 2
-        stations.append(middles[:: -(-len(middles) // most)])
-    return stations
+def _probes(work: Patchwork, inset: float, rim: float) -> _Probes:
+    """Points `inset` from each boundary side, reaching to `rim` from its edges.
+
+    As far as their number allows, there are some in every span, and they are closer to each other
+    than half the thickness of the thinnest patch.
+    """
+    atlas, scale = work.atlas, work.scale
+    patch, side = as_arrays(work.boundary_sides)
+    share = min(PROBES_PER_SIDE, PROBES_IN_ALL / len(patch))
+    most = max(3, int(share ** (1 / (atlas.dim - 1))))
+    spans, spacing = atlas.spans[:, patch], scale.thickness.min() / 2
+    wanted = scale.lengths[patch].T / spacing / spans
+    parts = np.clip(wanted, 2 * atlas.degrees[:, patch] + 1, most).astype(np.int64)
+    stride = -(-spans * parts // most)
+    stations = -(-spans * parts // stride)
+    normal = np.arange(atlas.dim)[:, None] == side // 2
+    owner, index = ragged_grid(np.where(normal, 1, stations + 2))
+    patch, side, parts, stations = (a[..., owner] for a in (patch, side, parts, stations))
+    start = np.clip(index - 1, 0, stations - 1) * stride[:, owner]
+    middles = (
+        atlas.subdivision(patch, parts, start) + atlas.subdivision(patch, parts, start + 1)
+    ) / 2
+    params = np.select(
+        [normal[:, owner], index == 0, index > stations],
+        [np.abs(side % 2 - inset), rim, 1 - rim],
+        middles,
+    )
+    x, normals, _ = _frame(atlas, patch, params)
+    return _Probes(patch, side, params, x, normals[side, :, np.arange(len(side))].T)
 
 
-def _probes(layout: Layout, scale: Scale, inset: float, rim: float) -> _Probes:
-    """Points `inset` from each boundary side, reaching to `rim` from its edges."""
-    share = min(PROBES_PER_SIDE, PROBES_IN_ALL / max(1, len(layout.boundary_sides)))
-    most = max(3, int(share ** (1 / (layout.patches[0].dim - 1))))
-    sides: dict[int, list[Side]] = {}
-    for side in layout.boundary_sides:
-        sides.setdefault(side.patch, []).append(side)
-    parts = []
-    for index, own in sides.items():
-        patch = layout.patches[index]
-        along = [np.r_[rim, t, 1 - rim] for t in _stations(patch, scale.thickness.min() / 2, most)]
-        grids = [
-            tensor_grid([*along[:k], np.array([abs(end - inset)]), *along[k + 1 :]])
-            for k, end in ((side.direction, side.end) for side in own)
-        ]
-        params = np.hstack(grids)
-        numbers = np.repeat([side.side for side in own], [grid.shape[1] for grid in grids])
-        x, normals, _ = _frame(patch, params)
-        normal = normals[numbers, :, np.arange(len(numbers))].T
-        parts.append(_Probes(np.full(len(numbers), index), numbers, params, x, normal))
-    return _Probes.joined(parts)
-
-
-def _hits(
-    layout: Layout, scale: Scale, probes: _Probes, *, elsewhere: bool
-) -> Iterator[tuple[int, Array, Array]]:
-    """For each patch that holds some probes: its index, those probes and their parameters there.
+def _hits(work: Patchwork, probes: _Probes, *, elsewhere: bool) -> tuple[Array, Array, Array]:
+    """Wherever a patch holds a probe: that patch, the probe and its parameters there.
 
     With `elsewhere`, a probe's own parameters do not count.
     """
-    tree = KDTree(probes.x.T)
-    for index, patch in enumerate(layout.patches):
-        point, cell = search.candidates(patch, tree, scale.rounding)
-        if elsewhere and len(point):
-            cells, own = search.search_cells(patch), probes.params[:, point]
-            home = ((cells.lower[:, cell] <= own) & (own <= cells.upper[:, cell])).all(axis=0)
-            away = ~home | (probes.patch[point] != index)
-            point, cell = point[away], cell[away]
-        if not len(point):
-            continue
-        params, distance = search.newton(patch, probes.x[:, point], cell, scale.rounding)
-        hit = distance <= 4 * scale.rounding
-        if elsewhere:
-            moved = np.abs(params - probes.params[:, point]).max(axis=0) > 100 * INSIDE
-            hit &= moved | (probes.patch[point] != index)
-        if hit.any():
-            yield index, point[hit], params[:, hit]
+    finder, rounding = work.finder, work.scale.rounding
+    point, cell = finder.candidates(probes.x, rounding)
+    if elsewhere:
+        own = probes.params[:, point]
+        home = ((finder.lower[:, cell] <= own) & (own <= finder.upper[:, cell])).all(axis=0)
+        away = ~home | (probes.patch[point] != finder.patch[cell])
+        point, cell = point[away], cell[away]
+    params, distance = finder.newton(probes.x[:, point], cell, rounding)
+    patch, hit = finder.patch[cell], distance <= 4 * rounding
+    if elsewhere:
+        moved = np.abs(params - probes.params[:, point]).max(axis=0) > 100 * INSIDE
+        hit &= moved | (probes.patch[point] != patch)
+    return patch[hit], point[hit], params[:, hit]
 
 
-def refuse_overlap(layout: Layout, scale: Scale) -> None:
+def refuse_overlap(work: Patchwork) -> None:
     """Raise if a point is covered twice, by two patches or by one."""
-    if not layout.boundary_sides:
+    if not work.boundary_sides:
         raise InputError("Every side is joined or collapsed, so the patches overlap. Remove some.")
-    shell = _probes(layout, scale, INSIDE, INSIDE)
+    shell, tolerance = _probes(work, INSIDE, INSIDE), work.scale.tolerance
     # Patches that coincide share their boundaries, but also each other's centres.
     owners = np.unique(shell.patch)
-    middle = np.full((layout.patches[0].dim, len(owners)), 0.5)
-    centres = np.hstack([layout.patches[i].evaluate(middle[:, :1])[0] for i in owners])
+    middle = np.full((work.atlas.dim, len(owners)), 0.5)
+    centres = work.atlas.evaluate(owners, middle)[0]
     probes = _Probes.joined([shell, _Probes(owners, 0 * owners - 1, middle, centres, 0 * centres)])
-    for index, point, params in _hits(layout, scale, probes, elsewhere=True):
-        depth = _frame(layout.patches[index], params)[2].min(axis=0)
-        tolerance = np.maximum(scale.tolerance[probes.patch[point]], scale.tolerance[index])
-        deep = depth > TOUCHING * tolerance
-        if deep.any():
-            i = point[np.argmax(depth * deep)]
-            side = probes.origin(i)
-            who = f"patch {index}" if side.patch != index else "itself"
-            what = f"its side {side}" if side.side >= 0 else "its centre"
-            raise InputError(
-                f"Patch {side.patch} overlaps {who}: {what} lies inside patch {index} near "
-                f"{place(probes.x[:, i])}. Patches may meet only along their sides."
-            )
+    patch, point, params = _hits(work, probes, elsewhere=True)
+    depth = _frame(work.atlas, patch, params)[2].min(axis=0)
+    deep = depth > TOUCHING * np.maximum(tolerance[probes.patch[point]], tolerance[patch])
+    if deep.any():
+        index = patch[deep].min()
+        i = point[np.argmax(depth * deep * (patch == index))]
+        side = probes.origin(i)
+        who = f"patch {index}" if side.patch != index else "itself"
+        what = f"its side {side}" if side.side >= 0 else "its centre"
+        raise InputError(
+            f"Patch {side.patch} overlaps {who}: {what} lies inside patch {index} near "
+            f"{place(probes.x[:, i])}. Patches may meet only along their sides."
+        )
 
 
-def find_cracks(
-    layout: Layout, scale: Scale, kept_open: Collection[Side]
-) -> tuple[list[str], list[str]]:
+def find_cracks(work: Patchwork, kept_open: Collection[Side]) -> Cracks:
     """Caveats for sides that touch or nearly touch, or assumptions if one is in `kept_open`."""
-    part = components(len(layout.patches), [(f.a.patch, f.b.patch) for f in layout.interfaces])
+    part = components(len(work.atlas), [(f.a.patch, f.b.patch) for f in work.interfaces])
+    scale, pairs = work.scale, _facing_sides(work, part)
     caveats, assumptions = [], []
-    for (a, b), (gap, x) in _facing_sides(layout, scale, part).items():
+    for (a, b), (gap, x) in pairs.items():
         touch = gap <= TOUCHING * scale.tolerance[a.patch]
         meet = f"sides {a} and {b} " + ("touch" if touch else f"leave a gap of {gap:.1e}")
         if a in kept_open or b in kept_open:
@@ -195,24 +183,22 @@ def find_cracks(
         )
     if len(caveats) > MAX_REPORTS:
         caveats[MAX_REPORTS:] = [f"{len(caveats) - MAX_REPORTS} more pairs of sides leave cracks"]
-    return caveats, assumptions
+    return Cracks(caveats, assumptions, frozenset(side for pair in pairs for side in pair))
 
 
-def _facing_sides(
-    layout: Layout, scale: Scale, part: Array
-) -> dict[tuple[Side, Side], tuple[float, Array]]:
+def _facing_sides(work: Patchwork, part: Array) -> dict[tuple[Side, Side], tuple[float, Array]]:
     """Pairs of boundary sides that face each other closely, with their distance at some place."""
-    probes = _probes(layout, scale, 0.0, RIM)
+    scale, probes = work.scale, _probes(work, 0.0, RIM)
     # Where two sides leave a common corner at a small angle, they are close but leave no gap.
     central = probes[(np.minimum(probes.params, 1 - probes.params) <= 2 * RIM).sum(axis=0) == 1]
     thickness = scale.thickness[central.patch]
-    found = [*_banks(layout, scale, probes, TOUCHING * scale.tolerance[probes.patch])]
+    found = [*_banks(work, probes, TOUCHING * scale.tolerance[probes.patch])]
     for fraction in NARROW:
-        found += _banks(layout, scale, central, fraction * thickness)
+        found += _banks(work, central, fraction * thickness)
     if part.max() > 0:
-        far = _banks(layout, scale, central, NARROW_BETWEEN_PARTS * thickness)
+        far = _banks(work, central, NARROW_BETWEEN_PARTS * thickness)
         found += [(a, b, gap, x) for a, b, gap, x in far if part[a.patch] != part[b.patch]]
-    boundary = set(layout.boundary_sides)
+    boundary = set(work.boundary_sides)
     pairs: dict[tuple[Side, Side], tuple[float, Array]] = {}
     for a, b, gap, x in found:
         if b in boundary:
@@ -221,21 +207,17 @@ def _facing_sides(
 
 
 def _banks(
-    layout: Layout, scale: Scale, probes: _Probes, reach: Array
+    work: Patchwork, probes: _Probes, reach: Array
 ) -> Iterator[tuple[Side, Side, float, Array]]:
     """(side, side met within `reach` along its normal, distance, place), once for each pair."""
-    for index, point, params in _hits(layout, scale, probes.moved(reach), elsewhere=False):
-        _, normals, depths = _frame(layout.patches[index], params)
-        cosines = (normals * probes.normal[:, point]).sum(axis=1)
-        side, hit = np.nonzero((cosines < FACING) & (depths <= 1.5 * reach[point]))
-        source, gap = point[hit], np.abs(reach[point[hit]] - depths[side, hit])
-        keys = np.array([probes.patch[source], probes.side[source], side])
-        for key in np.unique(keys, axis=1).T:
-            same = np.flatnonzero((key == keys.T).all(axis=1))
-            i = same[np.argsort(source[same])[len(same) // 2]]
-            yield (
-                probes.origin(source[i]),
-                Side(index, int(side[i])),
-                gap[i],
-                probes.x[:, source[i]],
-            )
+    patch, point, params = _hits(work, probes.moved(reach), elsewhere=False)
+    _, normals, depths = _frame(work.atlas, patch, params)
+    cosines = (normals * probes.normal[:, point]).sum(axis=1)
+    side, hit = np.nonzero((cosines < FACING) & (depths <= 1.5 * reach[point]))
+    patch, source, gap = patch[hit], point[hit], np.abs(reach[point[hit]] - depths[side, hit])
+    keys = np.array([source, side, probes.side[source], probes.patch[source], patch])
+    order = np.lexsort(keys)
+    starts = np.flatnonzero(np.diff(keys[1:, order], prepend=-1).any(axis=0))
+    for i in order[starts + np.diff(starts, append=len(order)) // 2].tolist():
+        met = Side(int(patch[i]), int(side[i]))
+        yield probes.origin(source[i]), met, gap[i], probes.x[:, source[i]]

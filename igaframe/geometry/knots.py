@@ -100,16 +100,24 @@ def bezier_matrices(around: Array, lower: Array, upper: Array) -> Array:
     return blossoms
 
 
-def insertion_matrix(knots: Array, degree: int, finer: Array) -> sparse.csr_array:
-    """The matrix from coefficients on `knots` to those on the clamped knots `finer`."""
+def insertion_rows(knots: Array, degree: int, finer: Array) -> tuple[Array, Array]:
+    """Each coefficient on the clamped knots `finer` as a convex combination of those on `knots`.
+
+    Returned are the shares and the numbers of the latter, both (count, degree + 1).
+    """
     count = len(finer) - degree - 1
     spans = find_spans(knots, degree, finer[:count])
     around = knots_around(knots, degree, spans)
     blossoms = np.ones((1, count))
     for k in range(1, degree + 1):
         blossoms = _raise_degree(blossoms, around, finer[k : k + count])
-    columns = spans[:, None] + np.arange(-degree, 1)
+    return blossoms.T, spans[:, None] + np.arange(-degree, 1)
+
+
+def insertion_matrix(knots: Array, degree: int, finer: Array) -> sparse.csr_array:
+    """The matrix from coefficients on `knots` to those on the clamped knots `finer`."""
+    shares, columns = insertion_rows(knots, degree, finer)
     return sparse.csr_array(
-        (blossoms.T.ravel(), columns.ravel(), (degree + 1) * np.arange(count + 1)),
-        shape=(count, len(knots) - degree - 1),
+        (shares.ravel(), columns.ravel(), (degree + 1) * np.arange(len(shares) + 1)),
+        shape=(len(shares), len(knots) - degree - 1),
     )

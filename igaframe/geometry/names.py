@@ -1,17 +1,16 @@
 """The names of regions and of parts of the boundary: given, or suggested by the bounding box."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, whole_number
-from igaframe.geometry.matching import on_side
-from igaframe.geometry.patch import Patch
-from igaframe.geometry.scale import Scale
-from igaframe.geometry.sides import Side, as_side
+from igaframe.geometry.patchwork import Patchwork
+from igaframe.geometry.sides import Side, as_arrays, as_side
 
 FACE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 
@@ -64,14 +63,12 @@ def given_names(boundaries: Any, patches: int, dim: int) -> dict[str, tuple[Side
     return names
 
 
-def face_names(
-    patches: Sequence[Patch], sides: Sequence[Side], box: Array, scale: Scale
-) -> dict[str, tuple[Side, ...]]:
-    """For each face of the bounding `box` (2, d), the `sides` that lie flat in it, if any."""
-    names: dict[str, list[Side]] = {name: [] for pair in FACE_NAMES for name in pair}
-    for side in sides:
-        points = on_side(patches[side.patch].points, side).reshape(-1, 1, box.shape[1])
-        flat = np.abs(points - box).max(axis=0) <= scale.tolerance[side.patch]
-        for end, axis in np.argwhere(flat):
-            names[FACE_NAMES[axis][end]].append(side)
-    return {name: tuple(found) for name, found in names.items() if found}
+def face_names(work: Patchwork, box: Array) -> dict[str, tuple[Side, ...]]:
+    """For each face of the bounding `box` (2, d), the boundary sides that lie flat in it."""
+    patch, side = as_arrays(work.boundary_sides)
+    distance = np.abs(work.atlas.side_boxes[patch, side][:, :, None] - box).max(axis=1)
+    flat = distance <= work.scale.tolerance[patch, None, None]
+    return {
+        FACE_NAMES[axis][end]: tuple(compress(work.boundary_sides, flat[:, end, axis]))
+        for axis, end in np.argwhere(flat.any(axis=0).T)
+    }

@@ -3,9 +3,9 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import prod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError, whole_number
 from igaframe.geometry import knots as knot_vectors
 from igaframe.geometry import pieces
-from igaframe.geometry.charts import Charts
+from igaframe.geometry.charts import Charts, determinant_entries, net_entries
 from igaframe.geometry.frozen import Frozen, read_only
 from igaframe.geometry.pieces import MapEnclosure
 
@@ -49,15 +49,13 @@ class Patch(Frozen):
         vectors = _knot_vectors(knots)
         net, elevation = _control_net(points, len(vectors))
         weights = _weights(weights, net.shape[:-1])
-        degrees = tuple(map(knot_vectors.checked_degree, vectors, net.shape, DIRECTIONS))
-        intervals = np.array([[t[p], t[-p - 1]] for t, p in zip(vectors, degrees)])
-        for k, (t, p) in enumerate(zip(vectors, degrees)):
-            closed = knot_vectors.clamped(t, p)
-            if not np.array_equal(closed, t):
-                net, weights = _on_finer_knots(net, weights, k, t, closed)
-            vectors[k] = _on_unit_interval(closed, p, DIRECTIONS[k])
-        self._set(knots=tuple(vectors), points=net, weights=weights, degrees=degrees)
-        self._set(intervals=intervals, elevation=elevation)
+        lines = tuple(map(_line, (t.tobytes() for t in vectors), net.shape, DIRECTIONS))
+        for k, (t, line) in enumerate(zip(vectors, lines)):
+            if line.closed is not None:
+                net, weights = _on_finer_knots(net, weights, k, t, line.closed)
+        degrees, intervals, _, unit, breaks = zip(*lines)
+        self._set(knots=unit, points=net, weights=weights, degrees=degrees, breaks=breaks)
+        self._set(intervals=np.array(intervals), elevation=elevation)
         _check_cost(self)
 
     def __repr__(self) -> str:
@@ -129,6 +127,15 @@ def with_knots(patch: Patch, knots: Sequence[Array]) -> Patch:
     return result
 
 
+def with_intervals(patch: Patch, intervals: Array, elevation: float) -> Patch:
+    """`patch`, just built on knots in [0, 1], with the parameter box (d, 2) that it stands for.
+
+    Scaling the knots to that box and back would change their last digits.
+    """
+    patch._set(intervals=np.array(intervals, float).reshape(patch.dim, 2), elevation=elevation)
+    return patch
+
+
 def _numbers(given: Any, what: str) -> Array:
     """A fresh array of finite floats."""
     try:
@@ -140,8 +147,8 @@ def _numbers(given: Any, what: str) -> Array:
         raise InputError(
             f"The {what} must be a regular array of real numbers, but {given!r:.80} was given."
         ) from None
-    bad = np.argwhere(~(np.abs(np.atleast_1d(array)) <= MAX_MAGNITUDE))
-    if len(bad):
+    if not np.abs(array).max(initial=0) <= MAX_MAGNITUDE:
+        bad = np.argwhere(~(np.abs(np.atleast_1d(array)) <= MAX_MAGNITUDE))
         raise InputError(
             f"The {what} hold {np.atleast_1d(array)[tuple(bad[0])]} at index {bad[0].tolist()}. "
             f"Every number must be finite (no NaN) and at most {MAX_MAGNITUDE:g} in size."
@@ -158,6 +165,28 @@ def _knot_vectors(knots: Any) -> list[Array]:
             f"a curve has no interior to solve on. {knots!r:.80} was given."
         )
     return vectors
+
+
+class _Line(NamedTuple):
+    """One direction of a patch. `closed` are its knots once clamped, if they were not."""
+
+    degree: int
+    interval: tuple[float, float]
+    closed: Array | None
+    knots: Array
+    breaks: Array
+
+
+@lru_cache(maxsize=64)
+def _line(raw: bytes, count: int, name: str) -> _Line:
+    """The knots with these bytes, checked. Many patches share a few knot vectors."""
+    t = np.frombuffer(raw)
+    p = knot_vectors.checked_degree(t, count, name)
+    closed = knot_vectors.clamped(t, p)
+    unit = _on_unit_interval(closed, p, name)
+    return _Line(
+        p, (t[p], t[-p - 1]), None if (closed == t).all() else closed, unit, np.unique(unit)
+    )
 
 
 def _control_net(points: Any, dim: int) -> tuple[Array, float]:
@@ -243,7 +272,8 @@ def _check_cost(patch: Patch) -> None:
             f"The solid has degrees {patch.degrees}; the limit for solids is {MAX_SOLID_DEGREE}."
         )
     spans = prod(len(b) - 1 for b in patch.breaks)
-    most = MAX_WORK // (patch.charts.determinant_entries * patch.charts.net_entries)
+    each = determinant_entries(patch.degrees, patch.weights is not None)
+    most = MAX_WORK // (each * net_entries(patch.degrees))
     if spans > most:
         raise InputError(
             f"The patch has {spans:,} knot spans; the limit for degrees {patch.degrees} is "

@@ -1,89 +1,92 @@
-"""The search for points in one patch: bounding boxes first, then Newton's method."""
-
-from dataclasses import dataclass
-from weakref import WeakKeyDictionary
+"""The search for points in patches: enclosures of small cells first, then Newton's method."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from igaframe.arrays import Array
-from igaframe.geometry.bernstein import grid_boxes
-from igaframe.geometry.patch import Patch
+from igaframe.geometry import bernstein
+from igaframe.geometry.atlas import Atlas
+from igaframe.geometry.box_tree import BoxTree
+from igaframe.geometry.pieces import bezier_nets
 
 MAX_STEPS = 80
 PATIENCE = 3  # Newton steps without progress, after which a point is not in its cell
 KEEP_OFF = 1e-4  # of the distance to a cell's face, where the Jacobian may be singular
 
 
-@dataclass(frozen=True)
-class Cells:
-    """Parameter boxes (d, n) on which a patch is nearly affine, and boxes around their images."""
+class Finder:
+    """Cells on which the maps are nearly affine: boxes from `lower` to `upper` (d, n) in a `patch`.
 
-    lower: Array
-    upper: Array
-    x_low: Array
-    x_high: Array
+    The image of each lies in the convex hull of its Bézier net. So it lies in the net's bounding
+    box, and behind a plane along each of its faces, which is much less if the cell is turned.
+    """
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas, dim = atlas, atlas.dim
+        curved = (atlas.degrees > 1) | atlas.rational
+        per_span = np.where(curved, np.minimum(2 * atlas.degrees, 12 // dim), 2)
+        self.patch, self.lower, self.upper = atlas.boxes(np.where(atlas.spans < 16, per_span, 1))
+        low, high, self.centres = np.empty((3, *self.lower.shape))
+        self._normals = np.empty((2 * dim, *self.lower.shape))
+        self._heights = np.empty((2 * dim, len(self.patch)))
+        for part, charts in atlas.batches(self.patch, lambda charts: charts.net_entries):
+            nets, _ = bezier_nets(charts, self.lower[:, part], self.upper[:, part])
+            ends = low[:, part], high[:, part] = bernstein.extremes(nets, dim)
+            self.centres[:, part] = centres = (ends[0] + ends[1]) / 2
+            nets = nets - centres
+            self._normals[..., part] = normals = _face_normals(bernstein.corners(nets, dim))
+            heights = np.einsum("sin,pin->psn", normals, nets.reshape(-1, *centres.shape))
+            self._heights[:, part] = heights.max(axis=0)
+        self._tree = BoxTree(low, high)
+
+    def candidates(self, x: Array, slack: float) -> tuple[Array, Array]:
+        """All pairs (point of x (d, n), cell) in which the cell may come within `slack`."""
+        points, cells = [], []
+        for point, cell in self._tree.meeting(x - slack, x + slack):
+            offset = x.take(point, axis=1) - self.centres.take(cell, axis=1)
+            heights = np.einsum("sin,in->sn", self._normals.take(cell, axis=2), offset)
+            behind = (heights <= self._heights.take(cell, axis=1) + 5 * slack).all(axis=0)
+            points.append(point[behind])
+            cells.append(cell[behind])
+        return np.concatenate(points), np.concatenate(cells)
+
+    def newton(self, x: Array, cell: Array, rounding: float) -> tuple[Array, Array]:
+        """The parameters (d, n), each within its cell, that come closest to x, and how close."""
+        patch, lower, upper = self.patch[cell], self.lower[:, cell], self.upper[:, cell]
+        params = (lower + upper) / 2
+        best, distance = params.copy(), np.full(len(cell), np.inf)
+        active, idle = np.arange(len(cell)), np.zeros(len(cell), dtype=int)
+        for _ in range(MAX_STEPS):
+            image, jacobian = self._atlas.evaluate(patch[active], params)
+            miss = x[:, active] - image
+            length = np.linalg.norm(miss, axis=0)
+            idle = np.where(length < 0.95 * distance[active], 0, idle + 1)
+            better = length < distance[active]
+            best[:, active[better]], distance[active[better]] = params[:, better], length[better]
+            going = (length > rounding) & (idle < PATIENCE)
+            if not going.any():
+                break
+            active, idle, params = active[going], idle[going], params[:, going]
+            room = (1 - KEEP_OFF) * np.array([lower[:, active] - params, upper[:, active] - params])
+            params = params + _step(jacobian[..., going], miss[:, going], room)
+        return best, distance
 
 
-_CELLS: WeakKeyDictionary[Patch, Cells] = WeakKeyDictionary()
+def _face_normals(corners: Array) -> Array:
+    """Outward unit normals (2 d, d, n) of cells with these corners (2, ..., 2, d, n), or zeros.
 
-
-def subdivided(breaks: Array, parts: int) -> Array:
-    """The breaks with each interval cut into equal parts."""
-    steps = np.arange(parts) / parts
-    return np.append(breaks[:-1, None] + np.diff(breaks)[:, None] * steps, breaks[-1])
-
-
-def search_cells(patch: Patch) -> Cells:
-    """The cells in which Newton's method is run, computed once for each patch."""
-    if patch not in _CELLS:
-        breaks = []
-        for t, degree in zip(patch.breaks, patch.degrees):
-            curved = degree > 1 or patch.weights is not None
-            per_span = min(2 * degree, 12 // patch.dim) if curved else 2
-            breaks.append(subdivided(t, per_span if len(t) <= 16 else 1))
-        lower, upper = grid_boxes(breaks)
-        _CELLS[patch] = Cells(lower, upper, *patch.bounding_boxes(lower, upper))
-    return _CELLS[patch]
-
-
-def candidates(patch: Patch, points: KDTree, slack: float) -> tuple[Array, Array]:
-    """All pairs (point, search cell) in which the cell's bounding box holds the point."""
-    net = patch.points.reshape(-1, patch.dim)
-    low, high = net.min(axis=0), net.max(axis=0)
-    reach = (high - low).max() / 2 + slack
-    if not points.query_ball_point((low + high) / 2, reach, p=np.inf, return_length=True):
-        return np.empty(0, dtype=int), np.empty(0, dtype=int)
-    cells = search_cells(patch)
-    centres, radii = (cells.x_low + cells.x_high).T / 2, (cells.x_high - cells.x_low).T / 2 + slack
-    near = points.query_ball_point(centres, radii.max(axis=1), p=np.inf, return_sorted=False)
-    cell = np.repeat(np.arange(len(near)), [len(found) for found in near])
-    point = np.concatenate(list(near)).astype(int)
-    inside = (np.abs(points.data[point] - centres[cell]) <= radii[cell]).all(axis=1)
-    return point[inside], cell[inside]
-
-
-def newton(patch: Patch, x: Array, cell: Array, rounding: float) -> tuple[Array, Array]:
-    """The parameters (d, n), each within its search cell, that come closest to x, and how close."""
-    cells = search_cells(patch)
-    lower, upper = cells.lower[:, cell], cells.upper[:, cell]
-    params = (lower + upper) / 2
-    best, distance = params.copy(), np.full(len(cell), np.inf)
-    active, idle = np.arange(len(cell)), np.zeros(len(cell), dtype=int)
-    for _ in range(MAX_STEPS):
-        image, jacobian = patch.evaluate(params)
-        miss = x[:, active] - image
-        length = np.linalg.norm(miss, axis=0)
-        idle = np.where(length < 0.95 * distance[active], 0, idle + 1)
-        better = length < distance[active]
-        best[:, active[better]], distance[active[better]] = params[:, better], length[better]
-        going = (length > rounding) & (idle < PATIENCE)
-        if not going.any():
-            break
-        active, idle, params = active[going], idle[going], params[:, going]
-        room = (1 - KEEP_OFF) * np.array([lower[:, active] - params, upper[:, active] - params])
-        params = params + _step(jacobian[..., going], miss[:, going], room)
-    return best, distance
+    They need not be accurate, since the hull is bounded in whatever direction they have.
+    """
+    dim, normals = corners.ndim - 2, []
+    for k, end in np.ndindex(dim, 2):
+        face, opposite = corners.take(end, k), corners.take(1 - end, k)
+        if dim == 2:
+            normal = (face[1] - face[0])[::-1] * [[1], [-1]]
+        else:
+            normal = np.cross(face[1, 1] - face[0, 0], face[1, 0] - face[0, 1], axis=0)
+        outward = np.sign(((face - opposite) * normal).reshape(-1, normal.shape[1]).sum(axis=0))
+        length = np.linalg.norm(normal, axis=0)
+        normals.append(normal * outward / np.where(length > 0, length, np.inf))
+    return np.array(normals)
 
 
 def _step(jacobian: Array, miss: Array, room: Array) -> Array:

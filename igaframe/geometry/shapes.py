@@ -228,7 +228,15 @@ def _swept(
         )
         for patch, net in zip(domain.patches, nets)
     ]
-    return Domain(patches, boundaries=domain.boundaries | faces, regions=domain.regions)
+    return Domain.restored(
+        patches,
+        parents=domain.parents,
+        boundaries=domain.boundaries | faces,
+        regions=domain.regions,
+        caveats=domain.caveats,
+        assumptions=domain.assumptions,
+        distortion=domain.distortion,
+    )
 
 
 def _unit_arc(degrees: float) -> tuple[Array, Array, Array]:

@@ -2,9 +2,10 @@
 
 import numbers
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import combinations, permutations, product
+from functools import cache
+from itertools import chain, combinations, permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,23 @@ class Interface:
     b: Side
     axes: tuple[int, ...]
     flips: tuple[bool, ...]
+
+
+def as_arrays(sides: Iterable[Side]) -> Array:
+    """The patches and the numbers of these sides, (2, n)."""
+    return np.fromiter(chain.from_iterable(sides), np.int64).reshape(-1, 2).T
+
+
+def on_side(net: Array, side: Side) -> Array:
+    """The layer of a control net on a side; the normal axis stays, with length one."""
+    return net.take([-side.end], axis=side.direction)
+
+
+@cache
+def side_corners(dim: int) -> Array:
+    """The corners (2 d, 2^(d - 1)) of each side, as numbers of those of the unit box."""
+    corners = np.arange(2**dim).reshape((2,) * dim)
+    return np.array([corners.take(end, k).ravel() for k, end in np.ndindex(dim, 2)])
 
 
 def across(interface: Interface, params: Array) -> Array:

@@ -30,8 +30,9 @@ def summarise(domain: Domain) -> dict[str, Any]:
 
 
 def _patch(domain: Domain, index: int) -> dict[str, Any]:
-    patch = domain.patches[index]
+    patch, parent = domain.patches[index], domain.parents[index]
     return {
+        **({"cut_from": parent} if len(domain.pieces([parent])) > 1 else {}),
         "degrees": list(patch.degrees),
         "points": list(patch.points.shape[:-1]),
         "spans": [len(breaks) - 1 for breaks in patch.breaks],

@@ -97,9 +97,10 @@ def assign_sides(domain: Domain, boundaries: Sequence[Boundary]) -> dict[Side, i
     rest = [index for index, boundary in enumerate(boundaries) if "rest" in boundary._names]
     if len(rest) > 1:
         raise InputError(f"{len(rest)} boundary conditions are on 'rest'; only one may be.")
-    missing = [describe(domain, side) for side in sides if side not in owner]
+    missing = [side for side in sides if side not in owner]
     if missing and not rest:
-        listed = ", ".join(missing[:8]) + (", ..." if len(missing) > 8 else "")
+        listed = ", ".join(describe(domain, side) for side in missing[:8])
+        listed += ", ..." if len(missing) > 8 else ""
         raise InputError(
             f"These sides have no boundary condition: {listed}. Name them, or add a condition "
             "on 'rest'."

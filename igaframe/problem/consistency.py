@@ -4,9 +4,9 @@ Passing proves nothing. The aim is to catch a slip in a formula before it shows 
 outside the bounds.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _TOLERANCE = 1e-6  # relative to the terms of an equation
 _FLUX_TOLERANCE = 1e-4  # looser, since normals magnify the rounding of control points
 _OFFSETS = (1e-6, 1e-9, 1e-12)  # relative to the domain; the first covers seven-decimal geometry
 _SWITCHES = 12  # how many switches of the formulas are examined
+_CROSSINGS = 64  # of each, in one patch
 
 
 class Material(Protocol):
@@ -64,6 +65,13 @@ def _worst(mismatch: Array, wrong: Array) -> int:
     return int(np.argmax(np.where(wrong, np.abs(mismatch), -1)))
 
 
+def _grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
+    groups: dict[Any, list[Any]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
 class _Check:
     """Each public method yields a sentence for every failure that it finds."""
 
@@ -71,14 +79,14 @@ class _Check:
         self._domain, self._materials = domain, materials
         self._length = float(np.ptp(domain.bounds, axis=0).max())
         self._spacing = float(np.spacing(np.abs(domain.bounds).max()))
-        self._points = [sampling.patch_points(domain, patch) for patch in range(len(materials))]
-        samples = list(zip(materials, self._points))
+        self._patches = _grouped(range(len(materials)), materials.__getitem__)
+        self._points = {m: sampling.patch_points(domain, own) for m, own in self._patches.items()}
+        samples = self._points.items()
         self._value_size = max(_largest(m.exact(x)) for m, x in samples)
         self._flux_size = max(_largest(_flux(m, x)) for m, x in samples)
 
     def equation(self) -> Iterator[str]:
-        for material in dict.fromkeys(self._materials):
-            x = np.hstack([p for m, p in zip(self._materials, self._points) if m is material])
+        for material, x in self._points.items():
             u, f = material.exact(x), material.source(x)
             if not np.isfinite(u).all():
                 at = place(x[:, np.argmin(np.isfinite(u))])
@@ -100,18 +108,23 @@ class _Check:
                 )
 
     def boundary(self, conditions: Mapping[Side, Condition]) -> Iterator[str]:
-        for side, condition in conditions.items():
-            x = sampling.side_points(self._domain, side)
-            normal = sampling.side_normals(self._domain, side)
+        alike = _grouped(
+            conditions, lambda side: (id(conditions[side]), self._materials[side.patch])
+        )
+        for (_, material), sides in alike.items():
+            condition = conditions[sides[0]]
+            x, normal, owner = sampling.side_sample(self._domain, sides)
             given, alpha = condition.value(x, normal), condition.alpha(x)
-            material = self._materials[side.patch]
             trace = partial(_trace, material, condition.kind, x, normal, alpha)
-            tolerance = _TOLERANCE * self._value_size
+            tolerance: Array | float = _TOLERANCE * self._value_size
             if condition.kind != "dirichlet":
-                tolerance = _FLUX_TOLERANCE * self._flux_size + _largest(alpha) * tolerance
+                largest = np.zeros(len(sides))
+                np.maximum.at(largest, owner, np.where(np.isfinite(alpha), np.abs(alpha), 0))
+                tolerance = _FLUX_TOLERANCE * self._flux_size + largest[owner] * tolerance
             mismatch, wrong = self._limit(trace, given, tolerance)
             if wrong.any():
-                k = _worst(mismatch, wrong)
+                first = owner[wrong].min()
+                side, k = sides[first], _worst(mismatch, wrong & (owner == first))
                 yield (
                     f"The exact solution does not meet the {condition.kind.capitalize()} condition "
                     f"on side {describe(self._domain, side)}: at {place(x[:, k])}, approached from "
@@ -136,7 +149,7 @@ class _Check:
                     )
 
     def _limit(
-        self, at_distance: Callable[[float], Array], wanted: Array | float, tolerance: float
+        self, at_distance: Callable[[float], Array], wanted: Array | float, tolerance: Array | float
     ) -> tuple[Array, Array]:
         """How far a one-sided limit is from the wanted values, and where that is beyond doubt.
 
@@ -173,13 +186,14 @@ class _Check:
         """Where u may have a kink: the materials on both sides, points, and normals there."""
         if isinstance(self._domain, MeshDomain):  # no parameters to search along
             return
-        for interface in self._domain.interfaces:
-            behind, ahead = self._materials[interface.a.patch], self._materials[interface.b.patch]
-            x = sampling.side_points(self._domain, interface.a)
-            yield behind, ahead, x, sampling.side_normals(self._domain, interface.a)
-        for patch, material in enumerate(self._materials):
+        domain, materials = self._domain, self._materials
+        alike = _grouped(domain.interfaces, lambda f: (materials[f.a.patch], materials[f.b.patch]))
+        for (behind, ahead), faces in alike.items():
+            x, normal, _ = sampling.side_sample(domain, [face.a for face in faces])
+            yield behind, ahead, x, normal
+        for material, patches in self._patches.items():
             for level, steps in _switches(material)[:_SWITCHES]:
-                yield material, material, *_crossings(self._domain, patch, Function(level), steps)
+                yield material, material, *_crossings(domain, patches, Function(level), steps)
 
 
 def _trace(
@@ -215,30 +229,37 @@ def _switches(material: Material) -> list[tuple[Node, bool]]:
     return list(dict.fromkeys(found))
 
 
-def _crossings(domain: Domain, patch: int, level: Function, steps: bool) -> tuple[Array, Array]:
-    """Points (d, n) of a patch at which a switch happens, and the unit normals there."""
+def _crossings(
+    domain: Domain, patches: list[int], level: Function, steps: bool
+) -> tuple[Array, Array]:
+    """Points (d, n) of the patches at which a switch happens, and the unit normals there."""
+
+    def state(heights: Array) -> Array:
+        return np.floor(heights) if steps else heights < 0
+
     grid = sampling.grid(domain.dim, len(domain.patches))
-    lines = [np.moveaxis(grid, axis + 1, 1) for axis in range(domain.dim)]
-    start = np.hstack([line[:, :-1].reshape(domain.dim, -1) for line in lines])
-    end = np.hstack([line[:, 1:].reshape(domain.dim, -1) for line in lines])
+    nodes = np.arange(grid[0].size).reshape(grid.shape[1:])
+    lines = [np.moveaxis(nodes, axis, 0) for axis in range(domain.dim)]
+    ends = np.hstack([[line[:-1].ravel(), line[1:].ravel()] for line in lines])
+    states = state(level(sampling.patch_points(domain, patches))).reshape(len(patches), -1)
+    crossed = states[:, ends[0]] != states[:, ends[1]]
+    stride = 1 + crossed.sum(axis=1, keepdims=True) // _CROSSINGS
+    owner, edge = np.nonzero(crossed & ((crossed.cumsum(axis=1) - 1) % stride == 0))
+    if not len(edge):
+        return np.empty((domain.dim, 0)), np.empty((domain.dim, 0))
+    image = partial(domain.atlas.evaluate, np.array(patches)[owner])
+    start, end = (grid.reshape(domain.dim, -1)[:, node[edge]] for node in ends)
 
     def height(params: Array) -> Array:
-        return level(domain.patches[patch].evaluate(params)[0])
+        return level(image(params)[0])
 
-    def state(params: Array) -> Array:
-        return np.floor(height(params)) if steps else height(params) < 0
-
-    crossed = np.flatnonzero(state(start) != state(end))
-    if not len(crossed):
-        return np.empty((domain.dim, 0)), np.empty((domain.dim, 0))
-    start, end = (ends[:, crossed[:: 1 + len(crossed) // 64]] for ends in (start, end))
-    first, rise = state(start), np.abs(height(end) - height(start))
+    first, rise = state(height(start)), np.abs(height(end) - height(start))
     for _ in range(42):
         middle = (start + end) / 2
-        same = state(middle) == first
+        same = state(height(middle)) == first
         start, end = np.where(same, middle, start), np.where(same, end, middle)
     # Where the level function itself jumps, its gradient is not the normal.
     continuous = np.abs(height(end) - height(start)) < 1e-3 * rise
-    x = domain.patches[patch].evaluate(start)[0][:, continuous]
+    x = image(start)[0][:, continuous]
     gradient = level.gradient(x)
     return x, gradient / np.linalg.norm(gradient, axis=0)

@@ -151,6 +151,7 @@ class Diffusion:
             )
 
     def _check_definite(self, points: Array) -> None:
+        points = points if self.constant is None else points[:, :1]
         values = self(points)
         finite = np.isfinite(values).reshape(-1, points.shape[1]).all(axis=0)
         if not finite.all():

@@ -202,7 +202,7 @@ class Problem:
         found = []
         for index, (patches, table) in enumerate(zip([rest, *groups], [{}, *tables])):
             if patches:
-                points = np.hstack([patch_points(self.domain, patch) for patch in patches])
+                points = patch_points(self.domain, patches)
                 read = self._reader(points, f" of material {index}" if table else "")
                 stated = {key: table.get(key, datum) for key, datum in data.items()}
                 own = self._bound(stated)
@@ -245,7 +245,7 @@ class Problem:
         if isinstance(self.domain, MeshDomain):
             return [patch for name in given for patch in self.domain.select_patches(name)]
         what, last = f"A patch number of material {index}", len(self.domain.patches) - 1
-        return [whole_number(what, patch, 0, last) for patch in given]
+        return self.domain.pieces(whole_number(what, patch, 0, last) for patch in given)
 
     def _bound(self, data: Table) -> Table:
         return {key: self.parameters.bind(datum) for key, datum in data.items()}
@@ -297,7 +297,7 @@ class Problem:
             data = {key: table.get(key) for key in self.equation.conditions[type]}
             if type == prescribing and data.get("value") is None:
                 data["value"] = material.exact if dirichlet is None else dirichlet
-            points = np.hstack([side_points(self.domain, side) for side in sides])
+            points = side_points(self.domain, sides)
             where = "" if table["on"] == "rest" else f" on {boundaries[index]._label}"
             read = self._reader(points, where)
             condition = self.equation.condition(type, self._bound(data), material, read)

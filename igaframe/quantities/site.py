@@ -5,14 +5,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
 from igaframe.formulas.cover import MARGIN
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.inverse import locate
-from igaframe.geometry.search import candidates, newton
 from igaframe.geometry.sides import across
 
 UNNOTICED = 1 / 8  # of `rounding`: the intervals' allowance for rounding covers so small a move
@@ -127,13 +125,12 @@ def coordinates(at: Any, dim: int) -> Array:
 
 def _nearest(domain: Domain, x: Array, slack: float, rounding: float) -> list[tuple[int, Array]]:
     """The (patch, parameters) that come closest to x, to the last digit and the best first."""
-    found, tree = [], KDTree(x[None])
-    for index, patch in enumerate(domain.patches):
-        if len(cells := candidates(patch, tree, slack)[1]):
-            params, distances = newton(patch, np.repeat(x[:, None], len(cells), 1), cells, 0.0)
-            found += [(distance, index, t) for distance, t in zip(distances, params.T)]
-    found.sort(key=lambda entry: entry[0])
-    return [(index, t) for distance, index, t in found if distance <= found[0][0] + rounding]
+    finder = domain.patchwork.finder
+    cells = np.sort(finder.candidates(x[:, None], slack)[1])
+    params, distances = finder.newton(np.repeat(x[:, None], len(cells), 1), cells, 0.0)
+    order = np.argsort(distances, kind="stable")
+    best = order[distances[order] <= distances.min(initial=np.inf) + rounding]
+    return [(int(finder.patch[cells[i]]), params[:, i]) for i in best]
 
 
 def _snapped(domain: Domain, patch: int, params: Array, rounding: float) -> Array:

@@ -18,7 +18,7 @@ from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.files.atomic import replacing
 
-FORMAT = 2  # the newest; it adds quantities, axisymmetry and regions to format 1
+FORMAT = 2  # the newest; it adds quantities, axisymmetry, regions and cuts to format 1
 _INDEX = "result.json"
 _KIND = "igaframe result"
 # How content of the wrong shape shows itself, in zipfile, NumPy and our own reading.

@@ -1,6 +1,7 @@
 """A mesh as four arrays, and back. Compiled code trusts a mesh, so a stored one is checked."""
 
 from dataclasses import replace
+from itertools import chain, pairwise
 from math import prod
 
 import numpy as np
@@ -49,25 +50,38 @@ def _read_grid(archive: Archive, prefix: str, domain: Domain, dofs: int) -> Grid
         raise ValueError("the mesh does not fit the coefficients")
     ends = np.cumsum(shape + 1)
     breaks, smoothness = (
-        np.split(archive.array(prefix + name, kind, (ends[-1],)).astype(kind + "8"), ends[:-1])
+        archive.array(prefix + name, kind, (ends[-1],)).astype(kind + "8")
         for name, kind in (("breaks", "f"), ("smoothness", "i"))
     )
     base = base_grid(domain)
-    needed = [line for patch in base.breaks for line in patch]
-    for line, smooth, knots in zip(breaks, smoothness, needed):
-        rising = line[0] == 0 and line[-1] == 1 and (np.diff(line) > 0).all()
-        covered = np.abs(line[np.searchsorted(line[:-1], knots - 1e-12)] - knots).max() <= 1e-12
-        if not (rising and covered and (smooth[1:-1] >= 0).all()):
-            raise ValueError("the mesh does not fit the geometry")
+    if not _lines_fit(breaks, smoothness, ends, [line for own in base.breaks for line in own]):
+        raise ValueError("the mesh does not fit the geometry")
     if (shared_per_direction(domain, shape) != shape).any():
         raise ValueError("the meshes of joined patches differ")
 
-    def per_patch(lines: list[Array]) -> tuple[tuple[Array, ...], ...]:
+    def per_patch(values: Array) -> tuple[tuple[Array, ...], ...]:
+        lines = [values[start:stop] for start, stop in pairwise([0, *ends.tolist()])]
         return tuple(tuple(lines[i : i + domain.dim]) for i in range(0, len(lines), domain.dim))
 
     return replace(base, breaks=per_patch(breaks), smoothness=per_patch(smoothness))
 
 
+def _lines_fit(breaks: Array, smoothness: Array, ends: Array, needed: list[Array]) -> bool:
+    """Whether each line, up to its end, rises from 0 to 1 through its `needed` knots untorn."""
+    numbers, counts = np.arange(len(ends)), np.diff(ends, prepend=0)
+    line, inner = numbers.repeat(counts), np.ones(len(breaks), bool)
+    inner[ends - counts] = inner[ends - 1] = False
+    closed = (breaks[ends - counts] == 0).all() and (breaks[ends - 1] == 1).all()
+    if not (closed and np.isfinite(breaks).all() and (smoothness[inner] >= 0).all()):
+        return False
+    knots, of = np.concatenate(needed), numbers.repeat([len(own) for own in needed])
+    nearest = breaks.take(
+        np.searchsorted(line + 1j * breaks, of + 1j * (knots - 1e-12)), mode="clip"
+    )
+    rising = (np.diff(breaks) > 0) | (np.diff(line) > 0)
+    return bool(rising.all() and np.abs(nearest - knots).max() <= 1e-12)
+
+
 def _same_lines(a: Grid, b: Grid) -> bool:
-    patches = zip(a.breaks + a.smoothness, b.breaks + b.smoothness)
-    return all(np.array_equal(x, y) for pair in patches for x, y in zip(*pair))
+    ours, theirs = (np.concatenate([*chain(*grid.breaks, *grid.smoothness)]) for grid in (a, b))
+    return np.array_equal(a.shape, b.shape) and np.array_equal(ours, theirs)

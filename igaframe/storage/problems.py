@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from igaframe.errors import InputError
 from igaframe.geometry import Domain, Interface, Patch, Side
+from igaframe.geometry.patch import with_intervals
 from igaframe.problem import Problem
 
 
@@ -29,11 +28,13 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
             for patch in domain.patches
         ],
         "interfaces": [
-            [np.array(part, int).tolist() for part in (face.a, face.b, face.axes, face.flips)]
+            [list(map(int, part)) for part in (face.a, face.b, face.axes, face.flips)]
             for face in domain.interfaces
         ],
         "boundaries": {name: list(map(str, sides)) for name, sides in domain.boundaries.items()},
         **({"regions": regions} if regions else {}),
+        **({"parents": list(domain.parents)} if domain.is_cut else {}),
+        **({"distortion": domain.distortion} if domain.distortion else {}),
         "caveats": list(domain.caveats),
         "assumptions": list(domain.assumptions),
     }
@@ -52,17 +53,16 @@ def rebuild_problem(described: Mapping[str, Any]) -> Problem:
         for a, b, axes, flips in described["interfaces"]
     ]
     patches = [_patch(patch) for patch in described["patches"]]
-    domain = Domain(
+    domain = Domain.restored(
         patches,
+        parents=described.get("parents", range(len(patches))),
         interfaces=interfaces,
         boundaries=described["boundaries"],
         regions=described.get("regions"),
+        caveats=list(map(str, described["caveats"])),
+        assumptions=list(map(str, described["assumptions"])),
+        distortion=float(described.get("distortion", 0)),
     )
-    # The stored patches are snapped, and all their names now count as declared. Some doubts about
-    # the original can thus no longer be found, but they still hold.
-    for notes in ("caveats", "assumptions"):
-        merged = dict.fromkeys([*map(str, described[notes]), *getattr(domain, notes)])
-        object.__setattr__(domain, notes, tuple(merged))
     return Problem(domain, title=described.get("title"), **described["statement"])
 
 
@@ -76,7 +76,8 @@ def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None
         differing[differing.index("parameters")] = f"parameters ({', '.join(names)})"
     if ours["subclass"] != described["subclass"]:
         differing.append("class")
-    geometry = any(ours[key] != described[key] for key in ("patches", "interfaces", "boundaries"))
+    keys = ("patches", "parents", "interfaces", "boundaries")
+    geometry = any(ours.get(key) != described.get(key) for key in keys)
     # A result that holds no regions cannot have used any.
     geometry |= "regions" in described and ours.get("regions") != described["regions"]
     if geometry or bool(ours["caveats"]) != bool(described["caveats"]):
@@ -94,12 +95,7 @@ def _differing(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str]:
 
 def _patch(described: Mapping[str, Any]) -> Patch:
     patch = Patch(described["knots"], described["points"], described["weights"])
-    # Scaling the knots to the user's intervals and back would change their last digits.
-    intervals = np.array(described["intervals"], float).reshape(patch.dim, 2)
-    intervals.flags.writeable = False
-    object.__setattr__(patch, "intervals", intervals)
-    object.__setattr__(patch, "elevation", float(described["elevation"]))
-    return patch
+    return with_intervals(patch, described["intervals"], float(described["elevation"]))
 
 
 def _has_callable(datum: Any) -> bool:

@@ -34,9 +34,10 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
     if not result.steps or not all(isinstance(step.basis, Basis) for step in result.steps):
         raise InputError("Only a result with a spline solution can be saved; try write('x.json').")
     domain = result.problem.domain
+    extended = result.goals or domain.axisymmetric or domain.regions or domain.is_cut
     index = {
         # A reader of format 1 would take `converged` and `reason` to be about the energy error.
-        "format": 2 if result.goals or domain.axisymmetric or domain.regions else 1,
+        "format": 2 if extended else 1,
         "versions": versions(result),
         "problem": describe_problem(result.problem),
         "converged": bool(result.converged),

@@ -3,6 +3,7 @@ import json
 import pickle
 import re
 from itertools import permutations, product
+from math import comb
 
 import numpy as np
 import pytest
@@ -30,6 +31,16 @@ def nudged(patch, index, step):
     points = patch.points.copy()
     points[index] += step
     return Patch(patch.knots, points, patch.weights)
+
+
+def bent(patch):
+    """The image of a `block` of degree 1 in u under x -> x + y² / 4: its sides x = c bend."""
+    degree = 2 * patch.degrees[1]
+    t, i = np.linspace(0, 1, degree + 1), np.arange(degree + 1)
+    basis = [comb(degree, k) for k in i] * t[:, None] ** i * (1 - t[:, None]) ** i[::-1]
+    x, y = patch.evaluate(np.array(np.meshgrid([0, 1], t, indexing="ij")).reshape(2, -1))[0]
+    values = np.stack([x + y**2 / 4, y], axis=-1).reshape(2, -1, 2)
+    return Patch([LINEAR, np.repeat([0, 1], degree + 1)], np.linalg.inv(basis) @ values)
 
 
 def reoriented(patch, axes, flips):
@@ -157,18 +168,24 @@ FINE = block([1, 2], [0, 1]).insert_knots(1, np.linspace(0, 1, 41)[1:-1])
     ("patches", "message"),
     [
         (
-            [UNIT, block([1, 2], [0, 0.5]), block([1, 2], [0.5, 1])],
+            [bent(UNIT), bent(block([1, 2], [0, 0.5])), bent(block([1, 2], [0.5, 1]))],
             "0:2 and 1:1 touch .*T-junction",
         ),
-        ([UNIT, block([1, 2], [0.98, 2])], "0:2 and 1:1 touch"),
-        ([UNIT, block([1, 2], [0, 0.3, 1])], "0:2 and 1:1 touch"),
-        ([UNIT, block([1, 2], [0, 0.2, 0.8, 1])], "0:2 and 1:1 touch"),  # equal at the centre
+        ([bent(UNIT), bent(block([1, 2], [0.98, 2]))], "0:2 and 1:1 touch"),
+        ([bent(UNIT), bent(block([1, 2], [0, 0.3, 1]))], "0:2 and 1:1 touch"),
+        ([bent(UNIT), bent(block([1, 2], [0, 0.2, 0.8, 1]))], "0:2 and 1:1 touch"),  # same centre
         ([UNIT, nudged(FINE, (0, 7), [1e-4, 0])], "0:2 and 1:1 touch"),
         ([UNIT, block([1.0001, 2], [0, 1])], "0:2 and 1:1 leave a gap of 1.0e-04"),
         ([UNIT, block([1.1, 2], [0, 1])], "gap of 1.0e-01"),
         ([UNIT, nudged(NEXT, (0, 1), [0.01, 0])], "gap"),
         ([nudged(ring(1), (-1, slice(None)), [0, -1e-3])], "0:1 and 0:2 leave a gap"),
-        ([block([0, 1], [0, 1], [0, 1]), block([1, 2], [0.2, 0.4], [0.2, 0.4])], "0:2 and 1:1"),
+        (
+            [
+                block([0, 1], [0, 1], [0, 1]),
+                nudged(block([1, 2], *[[0.2, 0.4]] * 2), (0, 0, 0, 1), 0.05),
+            ],
+            "0:2 and 1:1",
+        ),
     ],
 )
 def test_no_crack_is_silent(patches, message):
@@ -261,8 +278,8 @@ def test_sides_are_never_joined_through_a_film():
     beyond, film = block([1 + 1e-6, 2], [0, 1]), [1, 1 + 1e-6]
     assert len(Domain([UNIT, beyond]).interfaces) == 1
     halves = Domain([UNIT, block(film, [0, 0.5]), block(film, [0.5, 1]), beyond])
-    assert [(str(face.a), str(face.b)) for face in halves.interfaces] == [("1:4", "2:3")]
-    assert halves.caveats
+    joined = {frozenset(halves.parents[s.patch] for s in (f.a, f.b)) for f in halves.interfaces}
+    assert {0, 3} not in joined and {0, 1} in joined and {2, 3} in joined and not halves.caveats
     loose = Domain([UNIT, block(film, [0, 1]), beyond], boundaries={"film": ["1:1", "1:2"]})
     assert loose.interfaces == ()
 

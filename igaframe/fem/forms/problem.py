@@ -35,9 +35,9 @@ class FormProblem(Problem):
         domain = domain if isinstance(domain, Domain) else Domain(domain)
         if not isinstance(boundary, Mapping | None):
             raise InputError(f"boundary must be {{name: forms}}, but {boundary!r:.80} was given.")
-        fixed = [str(side) for side in select_sides(domain, on)]
+        fixed = [domain.spelling(side) for side in select_sides(domain, on)]
         conditions = [Boundary(fixed)] if fixed else []
-        if {str(side) for side in domain.boundary_sides} - set(fixed):
+        if set(map(domain.spelling, domain.boundary_sides)) - set(fixed):
             conditions.append(Boundary("rest", "natural"))
         for name in boundary or {}:
             domain.select(name)  # an unknown name shows now, not at the first solve

@@ -1,6 +1,6 @@
 """A scikit-fem mesh as the domain of a problem."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -84,6 +84,10 @@ class MeshDomain:
         if not isinstance(name, str) or name not in self.subdomains:
             raise InputError(unknown_name("subdomain", name, self.subdomains))
         return self.subdomains[name]
+
+    def pieces(self, numbers: Iterable[int]) -> list[int]:
+        """The patches with these numbers; those of a mesh are never cut."""
+        return sorted(set(numbers))
 
     def locate(self, side: Side) -> str:
         """Where a side is, for messages."""

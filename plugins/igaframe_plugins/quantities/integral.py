@@ -56,7 +56,7 @@ class Integral(Quantity):
         patches = [whole_number("A patch number", patch, 0, count - 1) for patch in listed]
         if not patches:
             raise InputError("patches is empty. Name some, or leave it out for the whole domain.")
-        return WeightedSum(value=dict.fromkeys(patches, self.weight))
+        return WeightedSum(value=dict.fromkeys(problem.domain.pieces(patches), self.weight))
 
 
 class Mean(Integral):

@@ -10,12 +10,14 @@ validation:
 nav:
   - index.md
   - Tutorial: tutorial.md
+  - Tutorial with a drawing: tutorial-drawing.md
   - guarantee.md
   - Using it:
       - command-line.md
       - problem-files.md
       - quantities.md
       - formulas.md
+      - drawings.md
       - geometry.md
       - formats.md
       - methods.md

@@ -133,8 +133,8 @@ def _cut_sides(
     distance, nearest = KDTree(middles).query(middles, k=2)
     rounding = 1e-10 * np.ptp(middles, axis=0).max() + 64 * np.spacing(np.abs(middles).max())
     on = defaultdict(list)
-    for i, side in enumerate(sides):
-        for index in {source.outline for source in layout.sources[side]}:
+    for i, sources in enumerate(layout.sources.values()):
+        for index in {source.outline for source in sources}:
             on[index].append(i)
     for index in filter(on.__contains__, voids):
         # Where a later region has filled the void again, its outline bounds no cut.

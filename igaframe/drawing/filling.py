@@ -14,8 +14,8 @@ from igaframe.geometry import Domain, Side
 def fill(curves: Iterable[Curve], assumptions: Sequence[str] = (), advice: str = "") -> Domain:
     """The planar domain that curves in any order and direction enclose.
 
-    Loops within loops are holes and islands in turn. If there are holes, their sides are named
-    "holes" and all others "outer". The arguments are those of a `Sketch`.
+    Loops within loops are holes and islands in turn. The sides of holes are named "holes" and all
+    others "outer", so none is taken for a crack. The arguments are those of a `Sketch`.
     """
     loops, mended = chain(curves, advice)
     is_hole: dict[int, bool] = {}
@@ -34,7 +34,7 @@ def fill(curves: Iterable[Curve], assumptions: Sequence[str] = (), advice: str =
         names["holes" if any(is_hole.get(s.outline) for s in sources) else "outer"].append(side)
     return Domain(
         layout.patches,
-        boundaries=names if names["holes"] else None,
+        boundaries={name: sides for name, sides in names.items() if sides},
         assumptions=[*assumptions, *mended, *layout.assumptions],
     )
 

@@ -14,10 +14,10 @@ from igaframe.arrays import Array
 from igaframe.drawing.chords import TRANSVERSAL, Chords, covers, cross
 from igaframe.drawing.curves import Curve, Loop
 from igaframe.drawing.faults import DrawingError
+from igaframe.drawing.layout import MAX_SPANS
 from igaframe.drawing.network import Edge, components, cycles, degrees, distinct, extent, network
 from igaframe.errors import place
 
-MAX_CURVES = 5000  # a spline counts once per knot span
 COINCIDENT = 1e-6  # of the drawing's size: points so close are one
 GAP = 1e-4  # of the drawing's size: loose ends so close are joined,
 GAP_IN_LOOP = 1e-2  # unless the gap is more than this share of the loop that it would close
@@ -52,26 +52,25 @@ def showing(curves: Sequence[Curve], advice: str = "") -> Iterator[None]:
         raise FaultySketch(f"{fault} {advice}".strip(), fault.points, curves) from None
 
 
-def limited(curves: Iterable[Curve]) -> list[Curve]:
+def _limited(curves: Iterable[Curve]) -> list[Curve]:
     """The curves, or an error as soon as they are too many."""
-    found = list(islice(curves, MAX_CURVES + 1))
+    found = list(islice(curves, MAX_SPANS + 1))
     check_count(sum(map(pieces, found)))
     return found
 
 
 def pieces(curve: Curve) -> int:
-    """What a curve counts towards the limit: its knot spans, or one for the four of a circle."""
-    spans = len(curve.breaks) - 1
-    return 1 if curve.weights is not None and spans <= 4 else spans
+    """What a curve counts towards the limit: its knot spans."""
+    return len(curve.breaks) - 1
 
 
 def check_count(count: int) -> None:
     """Refuse more curves than can be laid out."""
-    if count > MAX_CURVES:
+    if count > MAX_SPANS:
         raise DrawingError(
-            f"The drawing has more than the limit of {MAX_CURVES:,} curves; each segment of a "
-            "polyline and each knot span of a spline counts. Leave out what is not needed, and "
-            "draw arcs in place of runs of short lines."
+            f"The drawing has more than the limit of {MAX_SPANS:,} curves; each segment of a "
+            "polyline, knot span of a spline and quarter of a circle counts. Leave out what is "
+            "not needed, and draw arcs in place of runs of short lines."
         )
 
 
@@ -81,7 +80,7 @@ def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[s
     What is drawn twice counts once, and curves of no length are dropped. Loops may touch, but
     not cross. In a loop, each curve begins exactly where the one before it ends.
     """
-    drawn = limited(curves)
+    drawn = _limited(curves)
     size = extent(drawn) if drawn else 0.0
     if size == 0:
         raise DrawingError("The drawing holds no curve of any length.")
@@ -97,7 +96,7 @@ def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[s
         edges, shared = _without_shared_sides(edges, nodes, tolerance)
         loops, gaps = _welded(cycles(edges))
         _refuse_crossings(loops, edges, nodes, tolerance)
-    return loops, [*_gap_notes(gaps, rounding), *specks, *shared]
+    return loops, [*_gap_notes(gaps, rounding, 1e-2 * tolerance), *specks, *shared]
 
 
 def _without_specks(edges: list[Edge], gap: float) -> tuple[list[Edge], list[str]]:
@@ -225,10 +224,12 @@ def _harm(net: Array, step: Array) -> float:
     return float(abs(cross(along, step)) / np.linalg.norm(along)) * (1 if along.all() else 1e3)
 
 
-def _gap_notes(gaps: list[tuple[float, Array]], rounding: float) -> list[str]:
+def _gap_notes(gaps: list[tuple[float, Array]], rounding: float, digits: float) -> list[str]:
+    """The widest gaps one by one. Of those that only a file's few `digits` leave, one will do."""
     wide = sorted((gap for gap in gaps if gap[0] > rounding), key=lambda gap: -gap[0])
-    notes = [f"a gap of {width:.2g} at {place(x)} is closed" for width, x in wide[:LISTED_GAPS]]
-    if further := wide[LISTED_GAPS:]:
+    listed = np.clip(sum(width > digits for width, _ in wide), 1, LISTED_GAPS)
+    notes = [f"a gap of {width:.2g} at {place(x)} is closed" for width, x in wide[:listed]]
+    if further := wide[listed:]:
         notes.append(f"further gaps of at most {further[0][0]:.2g} are closed: {len(further)}")
     return notes
 

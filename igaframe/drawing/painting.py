@@ -16,6 +16,7 @@ from igaframe.drawing.solids import prism, slabs
 from igaframe.errors import InputError
 from igaframe.geometry import Domain, Side
 
+OUTLINE = "outline"  # the name of the boundary that lies on no named void
 INSET = 1e-2  # the parameter distance from a side at which a patch is probed
 FLOOR, CEILING = 4, 5  # the sides of a prism
 
@@ -47,16 +48,17 @@ def paint(regions: Sequence[Region], assumptions: Sequence[str] = ()) -> Domain:
     named, cuts = defaultdict(list), defaultdict(list)
     for (p, k), index in number.items():
         named[columns[p].names[k]].append(index)
-    for name, p, k, side in sorted(_cut_sides(layout, regions, spans)):
+    for name, p, k, side in sorted(_named_sides(layout, regions, spans)):
         cuts[name].append(Side(number[p, k], side))
     painter.refuse_idle({*named}, {*cuts})
+    side_names = [OUTLINE, *(region.name for region in regions if region.void)]
     solid = regions[0].z is not None
     return Domain(
         [
             prism(layout.patches[p], levels[k : k + 2]) if solid else layout.patches[p]
             for p, k in cells
         ],
-        boundaries={r.name: cuts[r.name] for r in regions if r.void and r.name in cuts},
+        boundaries={name: cuts[name] for name in side_names if name in cuts},
         regions={r.name: named[r.name] for r in regions if r.name and not r.void},
         assumptions=[
             *assumptions,
@@ -117,36 +119,56 @@ class _Painter:
                 )
 
 
-def _cut_sides(
+def _named_sides(
     layout: Layout, regions: Sequence[Region], spans: Sequence[range]
 ) -> Iterator[tuple[str, int, int, int]]:
-    """(void's name, planar patch, slab, side) for the boundary that lies on a void's surface."""
-    columns = cast(list[Column], layout.labels)
-    for p, column in enumerate(columns):
-        yield from ((name, p, k, side) for k, side, name in column.caps)
-    voids = [index for index, region in enumerate(regions) if region.void and region.name]
-    if not (voids and layout.sources):
+    """(name, planar patch, slab, side) for the whole boundary.
+
+    What lies on no named void is named as well: a `Domain` takes a narrow slot between sides
+    without a name for a crack, but here every opening was drawn.
+    """
+    columns, sides = cast(list[Column], layout.labels), list(layout.sources)
+    if not sides:
         return
-    sides = list(layout.sources)
     middles, probes = np.stack([_middle_and_probe(layout, side) for side in sides], axis=1)
-    depths = np.linalg.norm(probes - middles, axis=1)
-    distance, nearest = KDTree(middles).query(middles, k=2)
+    cuts = _voids_beyond(layout, regions, middles, probes)
+    for (p, side), voids, twin in zip(sides, cuts, _twins(middles)):
+        for k in range(len(columns[p].names)):
+            if _filled(columns[p], k) and (twin < 0 or not _filled(columns[sides[twin].patch], k)):
+                names = {regions[index].name for index in voids if k in spans[index]}
+                yield from ((name, p, k, side) for name in names or [OUTLINE])
+    for p, column in enumerate(columns if regions[0].z else ()):
+        for k in range(len(column.names)):
+            for side, beyond in (FLOOR, k - 1), (CEILING, k + 1):
+                if _filled(column, k) and not _filled(column, beyond):
+                    names = {cap[2] for cap in column.caps if cap[:2] == (k, side)}
+                    yield from ((name, p, k, side) for name in names or [OUTLINE])
+
+
+def _twins(middles: Array) -> Array:
+    """For each side, given by its middle, the number of the one that it meets, or -1."""
     rounding = 1e-10 * np.ptp(middles, axis=0).max() + 64 * np.spacing(np.abs(middles).max())
+    distance, nearest = KDTree(middles).query(middles, k=2)
+    return np.where(distance[:, 1] <= rounding, nearest.sum(axis=1) - np.arange(len(middles)), -1)
+
+
+def _voids_beyond(
+    layout: Layout, regions: Sequence[Region], middles: Array, probes: Array
+) -> list[list[int]]:
+    """For each side of `layout.sources`, the named voids that begin at it and lie beyond it."""
     on = defaultdict(list)
     for i, sources in enumerate(layout.sources.values()):
         for index in {source.outline for source in sources}:
-            on[index].append(i)
-    for index in filter(on.__contains__, voids):
+            if regions[index].void and regions[index].name:
+                on[index].append(i)
+    depths = np.linalg.norm(probes - middles, axis=1)
+    voids: list[list[int]] = [[] for _ in middles]
+    for index, own in on.items():
         # Where a later region has filled the void again, its outline bounds no cut.
-        refilled = covers(regions[index].outline, probes[on[index]], depths[on[index]].min() / 8)
-        for i in np.compress(~refilled, on[index]):
-            p, side = sides[i]
-            across = [
-                columns[sides[j].patch] for j in nearest[i, distance[i] <= rounding] if j != i
-            ]
-            for k in spans[index]:
-                if _filled(columns[p], k) and not any(_filled(other, k) for other in across):
-                    yield regions[index].name, p, k, side
+        refilled = covers(regions[index].outline, probes[own], depths[own].min() / 8)
+        for i in np.compress(~refilled, own):
+            voids[i].append(index)
+    return voids
 
 
 def _middle_and_probe(layout: Layout, side: Side) -> Array:

@@ -7,7 +7,7 @@ import pytest
 
 from igaframe.drawing import Curve, DrawingError, fill
 from igaframe.drawing.curves import signed_area
-from igaframe.drawing.loops import MAX_CURVES, chain
+from igaframe.drawing.loops import MAX_SPANS, chain
 
 line = Curve.line
 
@@ -95,7 +95,7 @@ def test_a_fault_is_named_with_its_place(name):
 
 
 def test_endless_curves_are_refused():
-    with pytest.raises(DrawingError, match=f"limit of {MAX_CURVES:,} curves"):
+    with pytest.raises(DrawingError, match=f"limit of {MAX_SPANS:,} curves"):
         chain(iter(lambda: PLATE[0], None))
 
 

@@ -45,6 +45,14 @@ def test_a_void_names_its_cut_but_not_where_it_is_filled_again():
     assert sizes(domain) == {"plate": 6, "key": 0.5} and measure(domain, "slot") == 1.5 + 1
 
 
+def test_a_narrow_slot_is_no_crack():
+    slot = {"rectangle": [[2, 1], [2.001, 2]], "void": True}
+    planar = iga.draw([PLATE, slot], sides={"spot": [[0, 0], [1, 0]]})
+    assert planar.caveats == () and measure(planar, "outline") == 13
+    solid = iga.draw([BLOCK, slot | {"rectangle": [[2, 0], [4, 2]], "z": [1, 1.001]}])
+    assert solid.caveats == () and set(solid.select("outline")) == set(solid.boundary_sides)
+
+
 def test_solids_conform_and_a_pocket_has_walls_and_a_floor():
     pocket = {"name": "pocket", "box": [[1, 0.5, 2], [2, 1.5, 9]], "void": True}
     post = {"name": "post", "rectangle": [[3, 0], [4, 1]], "z": [0.1 + 0.2, 5]}

@@ -106,7 +106,11 @@ def roots(a: Array) -> tuple[Array, Array]:
         a, owner, start = a[:, kept], owner[kept], start[kept]
         if width < 2.0**-53 or not len(owner):
             break
-        a, owner, start = np.hstack(halves @ a), np.tile(owner, 2), np.append(start, start + width)
+        a, owner, start = (
+            np.hstack(list(halves @ a)),
+            np.tile(owner, 2),
+            np.append(start, start + width),
+        )
     return owner, start
 
 

@@ -110,7 +110,7 @@ def _nets(atlas: Atlas, boxes: _SideBoxes, orders: Array) -> Array:
         # The boxes are flat, so the first layer across them is as good as any.
         index = np.zeros((*orders, len(which), atlas.dim), np.int64)
         entry = np.arange(len(which))
-        for i, order, k, flip in zip(np.indices(orders), orders, own.directions, own.flips):
+        for i, order, k, flip in zip(np.indices(list(orders)), orders, own.directions, own.flips):
             index[..., entry, k] = np.where(flip, order - 1 - i[..., None], i[..., None])
         nets[..., which] = np.moveaxis(
             full[(*np.moveaxis(index, -1, 0), slice(None), entry)], -1, 0

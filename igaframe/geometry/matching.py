@@ -79,7 +79,7 @@ def find_interfaces(
         _check_declared(*check)
     close = gaps <= tolerances
     roomy = close & (gaps > scale.rounding) & (2 * gaps >= scale.thickness.min())
-    for i in len(declared) + np.flatnonzero(roomy[len(declared) :]):
+    for i in (len(declared) + np.flatnonzero(roomy[len(declared) :])).tolist():
         close[i] = not _holds_film(atlas, scale, fits[i].a, gaps[i])
     found: dict[Interface, float] = {}
     partners: dict[Side, Side] = {}

@@ -78,7 +78,8 @@ def signed_sizes(atlas: Atlas) -> Array:
 def _rational_integrals(numerator: Array, weight: Array, patch: Array) -> Array:
     """The integrals of numerator / weight^(d + 1) over the unit box, converged in each `patch`."""
     dim, order = weight.ndim - 1, max(weight.shape[:-1]) + 2
-    found, previous, active = np.zeros(len(patch)), np.inf, np.arange(len(patch))
+    found, active = np.zeros(len(patch)), np.arange(len(patch))
+    previous: Array = np.array(np.inf)
     while len(active):
         nodes, rule = np.polynomial.legendre.leggauss(order)
         factors = bernstein.tensor_grid([rule / 2] * dim).prod(axis=0)

@@ -1,8 +1,8 @@
 """The boundary value problem: an equation on a domain, with its materials and conditions."""
 
 import numbers
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -86,6 +86,20 @@ class Problem:
     ) -> None:
         if not isinstance(title, str | None):
             raise InputError(f"The title must be text, but {title!r:.80} was given.")
+        #: From another domain to the problem with the same data on it.
+        self.restated_on: Callable[[Domain], Problem] = partial(
+            Problem,
+            equation=equation,
+            axisymmetric=axisymmetric,
+            exact=exact,
+            dirichlet=dirichlet,
+            boundary=boundary,
+            material=material,
+            constants=constants,
+            parameters=parameters,
+            title=title,
+            **data,
+        )
         self.title = (title or "").strip() or None
         self.parameters = Parameters(parameters)
         self.domain = _domain(domain)

@@ -11,12 +11,17 @@ from igaframe.problem import Problem
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """The problem in the types of JSON, with every digit."""
-    domain = problem.domain
-    regions = {name: list(own) for name, own in domain.regions.items()}
     return {
         "statement": problem.statement,
         **({"title": problem.title} if problem.title else {}),
         "subclass": None if type(problem) is Problem else type(problem).__name__,
+        **_describe_domain(problem.domain),
+    }
+
+
+def _describe_domain(domain: Domain) -> dict[str, Any]:
+    regions = {name: list(own) for name, own in domain.regions.items()}
+    return {
         "patches": [
             {
                 "knots": [line.tolist() for line in patch.knots],
@@ -48,12 +53,16 @@ def rebuild_problem(described: Mapping[str, Any]) -> Problem:
             f"The problem is stated by Python code ({code}), which a file cannot hold. "
             "State the problem again, and pass it as load(path, problem=...)."
         )
+    return Problem(_domain(described), title=described.get("title"), **described["statement"])
+
+
+def _domain(described: Mapping[str, Any]) -> Domain:
     interfaces = [
         Interface(Side(*a), Side(*b), tuple(axes), tuple(map(bool, flips)))
         for a, b, axes, flips in described["interfaces"]
     ]
     patches = [_patch(patch) for patch in described["patches"]]
-    domain = Domain.restored(
+    return Domain.restored(
         patches,
         parents=described.get("parents", range(len(patches))),
         interfaces=interfaces,
@@ -63,7 +72,29 @@ def rebuild_problem(described: Mapping[str, Any]) -> Problem:
         assumptions=list(map(str, described["assumptions"])),
         distortion=float(described.get("distortion", 0)),
     )
-    return Problem(domain, title=described.get("title"), **described["statement"])
+
+
+def problem_as_saved(described: Mapping[str, Any], problem: Problem) -> Problem:
+    """`problem`, once it is known to be the one described.
+
+    A result from before T-junctions were joined keeps its cracks, so it is put on those.
+    """
+    if _has_been_joined(described, problem.domain):
+        problem = problem.restated_on(_domain(described))
+    require_same_problem(described, problem)
+    return problem
+
+
+def _has_been_joined(described: Mapping[str, Any], domain: Domain) -> bool:
+    """Whether `domain` is what the described one becomes when its cracks are closed."""
+    if (
+        not described["caveats"]
+        or (ours := _describe_domain(domain))["patches"] == described["patches"]
+    ):
+        return False
+    joined = Domain(list(map(_patch, described["patches"])), boundaries=described["boundaries"])
+    names = [{name: set(own) for name, own in d.boundaries.items()} for d in (joined, domain)]
+    return _describe_domain(joined)["patches"] == ours["patches"] and names[0] == names[1]
 
 
 def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None:
@@ -80,6 +111,11 @@ def require_same_problem(described: Mapping[str, Any], problem: Problem) -> None
     geometry = any(ours.get(key) != described.get(key) for key in keys)
     # A result that holds no regions cannot have used any.
     geometry |= "regions" in described and ours.get("regions") != described["regions"]
+    if geometry and _has_been_joined(described, problem.domain):
+        raise InputError(
+            "The result was computed with cracks between sides that are now joined, so it is that "
+            "of a different problem and cannot be continued. Begin a new run."
+        )
     if geometry or bool(ours["caveats"]) != bool(described["caveats"]):
         differing.insert(0, "domain")
     if differing:

@@ -24,7 +24,7 @@ from igaframe.records.stages import Stage, make_stage
 from igaframe.registry import Origin
 from igaframe.storage.archive import Archive, as_path, read_archive, write_archive
 from igaframe.storage.meshes import mesh_arrays, read_mesh
-from igaframe.storage.problems import describe_problem, rebuild_problem, require_same_problem
+from igaframe.storage.problems import describe_problem, problem_as_saved, rebuild_problem
 
 NAME = "result.igaframe"  # in an output folder
 
@@ -68,7 +68,7 @@ def load(
         if problem is None:
             problem = rebuild_problem(index["problem"])
         else:
-            require_same_problem(index["problem"], problem)
+            problem = problem_as_saved(index["problem"], problem)
         steps: list[Step] = []
         for number, described in enumerate(index["steps"]):
             solution = _read_solution(archive, number, problem, basis, steps)

@@ -195,5 +195,10 @@ def test_a_result_with_a_crack_opens_as_it_was(tmp_path, monkeypatch):
     loaded = iga.load(path)
     assert len(loaded.problem.domain.patches) == 3 and not loaded.guaranteed
     assert loaded.problem.domain.caveats == result.problem.domain.caveats != ()
+    joined = iga.Problem(Domain(TEE), source=1)
+    again = iga.load(path, problem=joined)
+    assert again.problem.domain.interfaces == result.problem.domain.interfaces
+    with pytest.raises(InputError, match="now joined"):
+        iga.solve(joined, start=again, max_steps=2)
     with pytest.raises(InputError, match="differ in domain"):
-        iga.load(path, problem=iga.Problem(Domain(TEE), source=1))
+        iga.load(path, problem=iga.Problem(Domain(TEE[:2]), source=1))

@@ -5,7 +5,7 @@ import pytest
 
 from igaframe import shapes
 from igaframe.errors import InputError
-from igaframe.geometry import Domain, Patch
+from igaframe.geometry import Domain, Patch, jacobian
 
 
 def polynomial_patch(function, degree=3):
@@ -91,3 +91,20 @@ def test_a_steep_parametrisation_of_a_square_is_regular(ratio):
     square = shapes.rectangle().patches[0]
     domain = Domain(Patch(square.knots, square.points, [[1, 1], [ratio, ratio]]))
     assert (domain.caveats, domain.degenerate) == ((), (False,))
+
+
+@pytest.mark.parametrize("entries", [jacobian.MAX_ENTRIES, 2000])
+def test_patches_in_one_batch_get_their_own_verdicts(entries, monkeypatch):
+    monkeypatch.setattr(jacobian, "MAX_ENTRIES", entries)
+    kinds = [
+        *[dipping(-1e-3)] * 30,
+        polynomial_patch(lambda u, v: (u**2, v)),
+        polynomial_patch(lambda u, v: (v, u**2 / 2 + u * v)),
+    ]
+    apart = [Patch(patch.knots, patch.points + [5 * i, 0]) for i, patch in enumerate(kinds)]
+    domain = Domain(apart)
+    assert domain.orientation == (1,) * 31 + (-1,)
+    assert domain.degenerate == (False,) * 30 + (True, True)
+    assert len(domain.caveats) == 1 and "patch 30 vanishes along a side" in domain.caveats[0]
+    with pytest.raises(InputError, match="Patch 32 folds"):
+        Domain([*apart, Patch(kinds[0].knots, dipping(1e-3).points - 5)])

@@ -1,6 +1,7 @@
 """A scalar linear problem that is stated by scikit-fem forms."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from igaframe.errors import InputError
@@ -49,6 +50,9 @@ class FormProblem(Problem):
             exact=exact,
             dirichlet=dirichlet,
             boundary=conditions,
+        )
+        self.restated_on = partial(
+            FormProblem, forms=forms, boundary=boundary, dirichlet=dirichlet, on=on, exact=exact
         )
         # The statement is in this class's own arguments, with forms named like callables.
         kept = {key: datum for key, datum in self.statement.items() if key in _STATED}

@@ -114,7 +114,35 @@ _splinepy_patch = {
 }
 SPLINEPY = json.dumps({"SplineList": [_splinepy_patch]}, indent=1)
 
+_mfem_head = """MFEM NURBS mesh v1.0
+# the ring
+dimension 2
+elements 1
+1 3 0 1 2 3
+boundary 1
+4 1 3 0
+edges 4
+0 0 1
+0 3 2
+1 0 3
+1 1 2
+vertices 4
+"""
+_mfem_knots = f"knotvectors 2\n1 2 {words(RING_KNOTS[0])}\n2 3 {words(RING_KNOTS[1])}\n"
+MFEM_PATCHES = f"{_mfem_head}patches\n{_mfem_knots}dimension 2\ncontrolpoints\n" + "".join(
+    f"{words(point * weight)} {weight}\n" for point, weight in zip(FLAT_POINTS, FLAT_WEIGHTS)
+)
+MFEM_GLOBAL = f"""{_mfem_head}{_mfem_knots}weights
+1 1 1 1 {W} {W}
+FiniteElementSpace
+FiniteElementCollection: NURBS2
+VDim: 2
+Ordering: 1
+1 0 3 0 0 3 0 1 1 1 3 3
+"""
+
 RINGS = {"gismo": GISMO, "geopdes": GEOPDES, "g2": G2, "geomdl": GEOMDL, "splinepy": SPLINEPY}
+RINGS |= {"mfem": MFEM_GLOBAL, "mfem patches": MFEM_PATCHES}
 
 TOML = """[domain]
 shape = "rectangle"

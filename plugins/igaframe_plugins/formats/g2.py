@@ -5,9 +5,11 @@ import re
 from collections.abc import Iterator
 
 from igaframe import Domain, InputError
-from igaframe.files import Content, Format
-from igaframe_plugins.formats.nets import CURVES_ONLY, Net, to_patches
-from igaframe_plugins.formats.numbers import integers, reals
+from igaframe.drawing import Sketch
+from igaframe.files import Content
+from igaframe_plugins.formats.nets import Net
+from igaframe_plugins.formats.numbers import Words
+from igaframe_plugins.formats.outlines import SplineFormat, to_shapes
 
 _DIRECTIONS = {100: 1, 200: 2, 700: 3}
 _OTHER_CLASSES = {
@@ -25,56 +27,29 @@ _OTHER_CLASSES = {
 }
 
 
-class GoTools(Format):
+class GoTools(SplineFormat):
     """The .g2 files of GoTools and Splipy."""
 
     def recognises(self, content: Content) -> bool:
         return bool(re.match(r"\s*+[1-9]\d\d\s++1\s++0\s++\d", content.text))
 
-    def read(self, content: Content) -> Domain:
-        patches = to_patches(net for net in _nets(_Words(content.text)) if len(net.knots) > 1)
-        if not patches:
-            raise InputError(CURVES_ONLY)
-        return Domain(patches)
+    def shapes(self, content: Content) -> Domain | Sketch:
+        return to_shapes(_nets(Words(content.text)))
 
 
-class _Words:
-    def __init__(self, text: str) -> None:
-        self._words, self._position = text.split(), 0
-
-    def remain(self) -> bool:
-        return self._position < len(self._words)
-
-    def take(self, count: int, what: str) -> list[str]:
-        words = self._words[self._position : self._position + count]
-        if len(words) != count:
-            raise InputError(
-                f"The file is truncated: {count} numbers are needed for {what}, "
-                f"but {len(words)} are left."
-            )
-        self._position += count
-        return words
-
-    def counts(self, count: int, what: str) -> list[int]:
-        values = integers(self.take(count, what), what)
-        if min(values) < 0:
-            raise InputError(f"In {what}, {min(values)} must not be negative.")
-        return values
-
-
-def _nets(words: _Words) -> Iterator[Net]:
+def _nets(words: Words) -> Iterator[Net]:
     while words.remain():
         kind, _, _, extra = words.counts(4, "the header")
         if kind not in _DIRECTIONS:
             raise InputError(
                 f"Class {kind} ({_OTHER_CLASSES.get(kind, 'unknown')}) is not supported. "
-                "Save it as untrimmed spline surfaces (class 200) or volumes (class 700)."
+                "Save it as spline curves (class 100), untrimmed surfaces (200) or volumes (700)."
             )
         words.take(extra, "the header")
         yield _net(words, _DIRECTIONS[kind])
 
 
-def _net(words: _Words, directions: int) -> Net:
+def _net(words: Words, directions: int) -> Net:
     coordinates, rational = words.counts(2, "the dimension and the rational flag")
     if not 1 <= coordinates <= 3 or rational > 1:
         raise InputError(
@@ -86,10 +61,8 @@ def _net(words: _Words, directions: int) -> Net:
         size, order = words.counts(2, f"the size and order in {name}")
         sizes.append(size)
         degrees.append(order - 1)
-        knots.append(
-            reals(words.take(size + order, f"the knots in {name}"), f"the knots in {name}")
-        )
+        knots.append(words.reals(size + order, f"the knots in {name}"))
     width, what = coordinates + rational, "the control points"
-    rows = reals(words.take(math.prod(sizes) * width, what), what).reshape(-1, width)
+    rows = words.reals(math.prod(sizes) * width, what).reshape(-1, width)
     weights = rows[:, -1] if rational else None
     return Net(degrees, knots, rows[:, :coordinates], weights, weighted=True)

@@ -2,16 +2,19 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
-from igaframe.files import Content, Format
+from igaframe.drawing import Sketch
+from igaframe.files import Content
 from igaframe.geometry import Interface, Side
-from igaframe_plugins.formats.nets import CURVES_ONLY, Net, interface, to_patches, unused_name
+from igaframe_plugins.formats.nets import Net, interface, to_patches, unused_name
 from igaframe_plugins.formats.numbers import integers, reals
+from igaframe_plugins.formats.outlines import SplineFormat, to_curves
 
 MAX_LINES = 1_000_000
 
@@ -19,25 +22,29 @@ _DATA_LINE = re.compile(r"^[^\S\n]*+([^#\s].*)", re.M)
 _VERSION = re.compile(r"^[^\S\n]*+#[^\S\n]*+nurbs \w++ v\.? ?(\d)\.\d", re.M | re.I)
 
 
-class GeoPDEs(Format):
+class GeoPDEs(SplineFormat):
     """The geometry text files of GeoPDEs, versions 0.6, 0.7 and 2.1."""
 
     def recognises(self, content: Content) -> bool:
         first = _DATA_LINE.search(content.text)
         return bool(first and re.fullmatch(r"[123](\s++[0-9]++){1,4}\s*", first[1]))
 
-    def read(self, content: Content) -> Domain:
+    def shapes(self, content: Content) -> Domain | Sketch:
         if content.text.count("\n") > MAX_LINES:
             raise InputError(f"A GeoPDEs file may have at most {MAX_LINES:,} lines.")
         failures = []
         for counts in _readings(content.text):
             lines = _Lines(content.text)
             try:
-                patches, interfaces, boundaries = _records(lines, counts)
+                if counts.directions == 1:
+                    return Sketch(to_curves(_nets(lines, counts)))
+                patches, interfaces, boundaries, regions = _records(lines, counts)
             except InputError as error:
                 failures.append((lines.position, error))
             else:
-                return Domain(patches, interfaces=interfaces, boundaries=boundaries)
+                return Domain(
+                    patches, interfaces=interfaces, boundaries=boundaries, regions=regions
+                )
         raise max(failures, key=lambda failure: failure[0])[1]  # of the reading that got furthest
 
 
@@ -93,8 +100,6 @@ class _Lines:
 def _readings(text: str) -> list[_Counts]:
     """What the first line may mean. Only a comment tells the version, and it may be missing."""
     d, *rest = integers(_Lines(text).text("the counts").split(), "the first line")
-    if d == 1:
-        raise InputError(CURVES_ONLY)
     new = [_Counts(d, *rest)] if len(rest) == 4 or d <= rest[0] <= 3 else []
     old = [_Counts(d, d, *rest)] if len(rest) < 4 else []
     version = _VERSION.search(text)
@@ -103,9 +108,7 @@ def _readings(text: str) -> list[_Counts]:
     return new + old
 
 
-def _records(
-    lines: _Lines, counts: _Counts
-) -> tuple[list[Patch], list[Interface], dict[str, list[Side]]]:
+def _nets(lines: _Lines, counts: _Counts) -> Iterator[Net]:
     lines.text("the counts")
     if not (
         counts.directions <= counts.coordinates <= 3 and 1 <= counts.patches <= Domain.MAX_PATCHES
@@ -114,12 +117,28 @@ def _records(
             f"In {lines.where()}, there are {counts.coordinates} coordinates and {counts.patches} "
             f"patches, but {counts.directions} to 3 and 1 to {Domain.MAX_PATCHES:,} are needed."
         )
-    patches = to_patches(_net(lines, counts) for _ in range(counts.patches))
+    return (_net(lines, counts) for _ in range(counts.patches))
+
+
+def _records(
+    lines: _Lines, counts: _Counts
+) -> tuple[list[Patch], list[Interface], dict[str, list[Side]], dict[str, list[int]]]:
+    patches = to_patches(_nets(lines, counts))
     interfaces = [_interface(lines, counts) for _ in range(counts.interfaces)]
+    regions = _subdomains(lines, counts)
+    return patches, interfaces, _boundaries(lines, counts), regions
+
+
+def _subdomains(lines: _Lines, counts: _Counts) -> dict[str, list[int]]:
+    """Each under its name. One that lists a patch which does not exist is of no use."""
+    regions: dict[str, list[int]] = {}
     for _ in range(counts.subdomains):
-        lines.text("the name of a subdomain")
-        integers(lines.text("the patches of a subdomain").split(), f"{lines.where()} (a subdomain)")
-    return patches, interfaces, _boundaries(lines, counts)
+        name = " ".join(lines.text("the name of a subdomain").split())
+        listed = lines.text("the patches of a subdomain").split()
+        numbers = integers(listed, f"{lines.where()} (a subdomain)")
+        if min(numbers) >= 1 and max(numbers) <= counts.patches:
+            regions[unused_name(name, regions)] = [number - 1 for number in numbers]
+    return regions
 
 
 def _boundaries(lines: _Lines, counts: _Counts) -> dict[str, list[Side]]:

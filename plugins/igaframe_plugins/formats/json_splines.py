@@ -10,9 +10,11 @@ import numpy as np
 
 from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
-from igaframe.files import Content, Format
-from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, Net, net_shape, to_patches
+from igaframe.drawing import Sketch
+from igaframe.files import Content
+from igaframe_plugins.formats.nets import TRIMMED, Net, net_shape, to_patches
 from igaframe_plugins.formats.numbers import from_base64
+from igaframe_plugins.formats.outlines import SplineFormat, to_curves
 
 MAX_NESTING = 32
 
@@ -20,30 +22,30 @@ _STRING = re.compile(r'"(?:[^"\\]++|\\.?)*+"?', re.S)
 _JSON_NAMES = {dict: "an object", list: "a list", int: "a whole number"}
 
 
-class Geomdl(Format):
+class Geomdl(SplineFormat):
     """The JSON files of geomdl (NURBS-Python)."""
 
     def recognises(self, content: Content) -> bool:
         return bool(re.search(r'"shape"\s*+:\s*+\{', content.text))
 
-    def read(self, content: Content) -> Domain:
+    def shapes(self, content: Content) -> Domain | Sketch:
         shape = _field(_parse(content.text), "shape", dict)
         if shape.get("type") == "curve":
-            raise InputError(CURVES_ONLY)
+            return Sketch(to_curves(map(_geomdl_curve, _field(shape, "data", list))))
         return _domain(map(_geomdl_net, _field(shape, "data", list)), content.text)
 
 
-class Splinepy(Format):
+class Splinepy(SplineFormat):
     """The JSON files of splinepy, plain or with Base64."""
 
     def recognises(self, content: Content) -> bool:
         return bool(re.search(r'"SplineList"\s*+:', content.text))
 
-    def read(self, content: Content) -> Domain:
+    def shapes(self, content: Content) -> Domain | Sketch:
         splines = _field(_parse(content.text), "SplineList", list)
         solids = [spline for spline in splines if len(_field(spline, "degrees", list)) != 1]
         if splines and not solids:
-            raise InputError(CURVES_ONLY)
+            return Sketch(to_curves(map(_splinepy_net, splines)))
         return _domain(map(_splinepy_net, solids), content.text)
 
 
@@ -57,6 +59,14 @@ def _domain(nets: Iterable[Net], text: str) -> Domain:
             raise InputError(f"{error} If {comma[0]} has a decimal comma, write a point.") from None
         raise
     return Domain(patches)
+
+
+def _geomdl_curve(spline: Any) -> Net:
+    net = _field(spline, "control_points", dict)
+    knots = _array(_field(spline, "knotvector", list), "knotvector", 1)
+    points = _array(_field(net, "points", list), "points", 2)
+    weights = _array(net["weights"], "weights", 1) if "weights" in net else None
+    return Net([_field(spline, "degree", int)], [knots], points, weights)
 
 
 def _geomdl_net(spline: Any) -> Net:

@@ -10,16 +10,12 @@ from igaframe import Domain, InputError, Patch
 from igaframe.arrays import Array
 from igaframe.geometry import Interface, Side
 
-CURVES_ONLY = (
-    "The file holds only curves, but planar surfaces or volumes are needed. "
-    "Fill the outline with patches first."
-)
 TRIMMED = "is a trimmed surface, which is not supported. Split it into untrimmed patches."
 
 
 @dataclass(frozen=True)
 class Net:
-    """A patch as files store it: `points` (N, r) and `weights` (N,), with u running fastest."""
+    """A patch or curve as files store it: `points` (N, r) and `weights` (N,), u fastest."""
 
     degrees: Sequence[int]
     knots: Sequence[Array]
@@ -30,10 +26,10 @@ class Net:
 
 def net_shape(degrees: Sequence[int], knots: Sequence[Array]) -> list[int]:
     """The number of control points in each direction."""
-    if len(degrees) != len(knots) or len(knots) not in (2, 3):
+    if len(degrees) != len(knots) or len(knots) not in (1, 2, 3):
         raise InputError(
             f"There are {len(degrees)} degrees and {len(knots)} knot vectors, "
-            "but 2 or 3 of each are needed."
+            "but 1, 2 or 3 of each are needed."
         )
     for name, degree, vector in zip("uvw", degrees, knots):
         if not 1 <= degree <= Patch.MAX_DEGREE:
@@ -66,7 +62,7 @@ def to_patches(nets: Iterable[Net]) -> list[Patch]:
             if len(patches) == Domain.MAX_PATCHES:
                 raise InputError(f"A file may hold at most {Domain.MAX_PATCHES:,} patches.")
             limit_points(count := count + len(net.points))
-            patches.append(Patch(net.knots, *_grid(net)))
+            patches.append(Patch(net.knots, *cartesian(net)))
     except InputError as error:
         raise InputError(f"Patch {len(patches)}: {error}") from None
     return patches
@@ -90,8 +86,8 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _grid(net: Net) -> tuple[Array, Array | None]:
-    """Cartesian points (n_u, n_v[, n_w], r) and their weights."""
+def cartesian(net: Net) -> tuple[Array, Array | None]:
+    """Cartesian points (n_u[, n_v[, n_w]], r) and their weights."""
     shape = net_shape(net.degrees, net.knots)
     for name, values in (("control points", net.points), ("weights", net.weights)):
         if values is not None and len(values) != math.prod(shape):

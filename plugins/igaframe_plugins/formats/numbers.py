@@ -23,6 +23,56 @@ def integers(words: list[str], what: str) -> list[int]:
     return [int(word) for word in words]
 
 
+class Words:
+    """A text as a stream of words, in which line breaks mean nothing."""
+
+    def __init__(self, text: str) -> None:
+        self._words, self._position = text.split(), 0
+
+    def remain(self) -> bool:
+        return self._position < len(self._words)
+
+    def next_is(self, keyword: str) -> bool:
+        """Whether that word comes next. If so, it is taken."""
+        found = self.remain() and self._words[self._position] == keyword
+        self._position += found
+        return found
+
+    def keyword(self, *allowed: str) -> str:
+        wanted = " or ".join(map(repr, allowed))
+        if not self.remain():
+            raise InputError(f"The file is truncated: it ends before {wanted}.")
+        (word,) = self.take(1, wanted)
+        if word not in allowed:
+            cause = "Check the counts before it."
+            if not self.remain() and any(whole.startswith(word) for whole in allowed):
+                cause = "The file is truncated."
+            raise InputError(f"{word[:40]!r} stands where {wanted} is due. {cause}")
+        return word
+
+    def take(self, count: int, what: str) -> list[str]:
+        words = self._words[self._position : self._position + count]
+        if len(words) != count:
+            raise InputError(
+                f"The file is truncated: {count} numbers are needed for {what}, "
+                f"but {len(words)} are left."
+            )
+        self._position += count
+        return words
+
+    def counts(self, count: int, what: str) -> list[int]:
+        values = integers(self.take(count, what), what)
+        if min(values, default=0) < 0:
+            raise InputError(f"In {what}, {min(values)} must not be negative.")
+        return values
+
+    def count(self, what: str) -> int:
+        return self.counts(1, what)[0]
+
+    def reals(self, count: int, what: str) -> Array:
+        return reals(self.take(count, what), what)
+
+
 def from_base64(text: str, dtype: str, what: str) -> Array:
     try:
         values = np.frombuffer(base64.b64decode("".join(text.split()), validate=True), dtype)

@@ -54,7 +54,7 @@ def test_other_spellings_give_the_same_map(tmp_path, old, new):
         ("0 0 2 2", "0 0 2 x", "'x' is not a finite number"),
         ("0 0 2 2", "0 0 2 nan", "'nan' is not a finite number"),
         ("TensorNurbs2", "TensorNURBS2", "Unknown geometry type"),
-        ("TensorNurbs2", "Nurbs", "only curves"),
+        ("TensorNurbs2", "Nurbs", "needs one <KnotVector>, but has 2"),
         ("5 5", "5 6", "id 6, but no <Geometry>"),
         ("5 5", "5 99999999999", "1 to 10,000"),
         ("5 1", "5 5", "side 5 of id 5"),

@@ -135,9 +135,9 @@ def test_rhino(tmp_path):
     circle = rhino.Circle(1.0).ToNurbsCurve()
     assert_is_ring(read(tmp_path, content(circle, ring)))
     assert_is_ring(read(tmp_path, content(rhino.Brep.CreateFromSurface(ring))))
+    for disc in circle, rhino.Brep.CreateTrimmedPlane(rhino.Plane.WorldXY(), circle):
+        assert read(tmp_path, content(disc)).size == pytest.approx(np.pi)
     for data, message in [
-        (content(rhino.Brep.CreateTrimmedPlane(rhino.Plane.WorldXY(), circle)), "trimmed"),
-        (content(circle), "only curves"),
         (content(rhino.Extrusion.Create(circle, 1, False)), "in space"),
         (content(ring)[:-300], "truncated"),
     ]:

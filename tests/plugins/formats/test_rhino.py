@@ -80,3 +80,56 @@ def test_hidden_surfaces_are_named(model, read, how):
     model.Objects.Add(square(0), having(rhino.ObjectAttributes(), **hidden))
     with pytest.raises(InputError, match=r"overlap.*hidden in Rhino \(patch 1, 2\)"):
         read()
+
+
+def polygon(*corners):
+    points = [rhino.Point3d(x, y, 0) for x, y in (*corners, corners[0])]
+    return rhino.Polyline(points).ToNurbsCurve()
+
+
+def box(low, high):
+    return polygon((low, low), (high, low), (high, high), (low, high))
+
+
+def face(outer, *holes):
+    """The lower cap of an extrusion, since rhino3dm has no other way to make holes."""
+    solid = rhino.Extrusion()
+    solid.SetPathAndUp(rhino.Point3d(0, 0, 0), rhino.Point3d(0, 0, 1), rhino.Vector3d(0, 1, 0))
+    assert solid.SetOuterProfile(outer, True) and all(map(solid.AddInnerProfile, holes))
+    brep = solid.ToBrep(True)
+    caps = (brep.Faces[k].DuplicateFace(False) for k in range(len(brep.Faces)))
+    return next(cap for cap in caps if cap.GetBoundingBox().Max.Z == 0)
+
+
+def test_a_face_with_holes(model, read):
+    round_hole = rhino.Circle(rhino.Point3d(3, 3, 0), 0.5).ToNurbsCurve()
+    model.Objects.Add(face(box(0, 4), box(1, 2), round_hole))
+    domain = read()
+    assert domain.size == pytest.approx(16 - 1 - np.pi / 4) and "holes" in domain.boundaries
+
+
+def test_a_face_may_fill_the_hole_of_another(model, read):
+    for name, part in ("core", face(box(1, 2))), ("frame", face(box(0, 4), box(1, 2))):
+        model.Objects.Add(part, having(rhino.ObjectAttributes(), Name=name))
+    domain = read()
+    sizes = {name: domain.patch_sizes[list(own)].sum() for name, own in domain.regions.items()}
+    assert sizes == pytest.approx({"core": 1, "frame": 15})
+
+
+def test_a_trimmed_face_in_space_is_refused(model, read):
+    tilted = face(polygon((0, 0), (1, 0), (0, 1)))
+    tilted.Rotate(0.1, rhino.Vector3d(1, 0, 0), rhino.Point3d(0, 0, 0))
+    model.Objects.Add(tilted)
+    with pytest.raises(InputError, match="trimmed surfaces lie in space"):
+        read()
+
+
+def test_hidden_curves_are_left_out_unless_their_layer_is_named(model, read, tmp_path):
+    off = model.Layers.Add(having(rhino.Layer(), Name="Guides", Visible=False))
+    model.Objects.Add(box(0, 4))
+    model.Objects.Add(box(1, 2), having(rhino.ObjectAttributes(), LayerIndex=off))
+    domain = read()
+    assert domain.size == pytest.approx(16) and "left out: 1" in domain.assumptions[0]
+    assert read_domain(tmp_path / "part.3dm", layers="guides").size == pytest.approx(1)
+    with pytest.raises(InputError, match="Did you mean 'Guides'"):
+        read_domain(tmp_path / "part.3dm", layers="Guide")

@@ -41,7 +41,7 @@ def test_json_may_write_whole_numbers_with_a_point(tmp_path):
 def test_g2_skips_curves_and_extra_header_numbers(tmp_path):
     line = "100 1 0 0\n2 0\n2 2\n0 0 1 1\n0 0\n1 1\n"
     assert_is_ring(read(tmp_path, line + G2.replace("200 1 0 0", "200 1 0 4 255 0 0 255")))
-    with pytest.raises(InputError, match="only curves"):
+    with pytest.raises(InputError, match="stray"):
         read(tmp_path, line)
 
 
@@ -52,7 +52,7 @@ def test_g2_skips_curves_and_extra_header_numbers(tmp_path):
         (G2.replace("3 3\n", "99999999999 3\n"), "truncated"),
         (GEOPDES.replace("\n1 1\n", "\n2 1\n"), "line 15, there is no side 1 of patch 2"),
         (GEOPDES.replace("0 0 2 2", "0 0 2"), "line 6, 4 numbers are needed"),
-        ("1 1\n1\n2\n0 0 1 1\n0 1\n1 1\n", "only curves"),
+        ("1 1\n1\n2\n0 0 1 1\n0 1\n1 1\n", "1 coordinates, not 2 or 3"),
         (GEOMDL.replace('"size_u": 2', '"size_u": 3'), r"sizes are \[3, 3\]"),
         (GEOMDL.replace('"degree_v": 2', '"degree_v": "2"'), "'degree_v' must be a whole number"),
         (GEOMDL.replace('"degree_v": 2', '"degree_v": 21'), "is 21, but must be 1 to 20"),

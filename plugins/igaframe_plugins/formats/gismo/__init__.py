@@ -3,15 +3,17 @@
 import re
 
 from igaframe import Domain
-from igaframe.files import Content, Format, ProblemFile
+from igaframe.drawing import Sketch
+from igaframe.files import Content, ProblemFile
 from igaframe_plugins.formats.gismo.document import parse, without_comments
 from igaframe_plugins.formats.gismo.multipatch import read_multipatch
 from igaframe_plugins.formats.gismo.poisson import read_poisson
 from igaframe_plugins.formats.gismo.writer import write_multipatch
+from igaframe_plugins.formats.outlines import SplineFormat
 
 
-class Gismo(Format):
-    """G+Smo XML: B-spline, NURBS and hierarchical patches, and Poisson problems."""
+class Gismo(SplineFormat):
+    """G+Smo XML: B-spline, NURBS and hierarchical patches, outlines, and Poisson problems."""
 
     def recognises(self, content: Content) -> bool:
         if not content.text.lstrip().startswith("<"):
@@ -19,7 +21,7 @@ class Gismo(Format):
         first_element = re.search(r"<(\w+)", without_comments(content.text))
         return first_element is None or first_element[1].lower() == "xml"
 
-    def read(self, content: Content) -> Domain:
+    def shapes(self, content: Content) -> Domain | Sketch:
         root = parse(content.text)
         return read_multipatch(root, root.find("MultiPatch"))
 

@@ -46,7 +46,7 @@ def parse(text: str) -> Element:
 def child(parent: Element, tag: str) -> Element:
     found = parent.findall(tag)
     if len(found) != 1:
-        raise InputError(f"{title(parent)} needs one <{tag}>, but has {len(found)}.")
+        raise InputError(f"{title(parent)} needs one <{tag.lstrip('./')}>, but has {len(found)}.")
     return found[0]
 
 

@@ -5,41 +5,57 @@ from itertools import product
 from xml.etree.ElementTree import Element
 
 from igaframe import Domain, InputError
+from igaframe.drawing import Sketch
 from igaframe.errors import unknown_name
 from igaframe.geometry import Interface, Side
 from igaframe_plugins.formats.gismo.document import by_id, child, integer_rows, title
-from igaframe_plugins.formats.gismo.patches import is_curve, read_net
-from igaframe_plugins.formats.nets import CURVES_ONLY, TRIMMED, interface, to_patches, unused_name
+from igaframe_plugins.formats.gismo.patches import is_curve, read_curve, read_net
+from igaframe_plugins.formats.nets import TRIMMED, interface, to_patches, unused_name
+from igaframe_plugins.formats.outlines import to_curves
 
 
-def read_multipatch(root: Element, multipatch: Element | None) -> Domain:
-    """The domain of that <MultiPatch>, or else of all the patches in the file."""
+def read_multipatch(root: Element, multipatch: Element | None) -> Domain | Sketch:
+    """The patches or curves of that <MultiPatch>, or else of the whole file."""
     if multipatch is None:
-        return Domain(to_patches(map(read_net, _loose_patches(root))))
+        return _loose_shapes(root)
     geometries = by_id(root, "Geometry")
     ids = _patch_ids(child(multipatch, "patches"), geometries)
     if all(is_curve(geometries[id]) for id in ids):
-        raise InputError(CURVES_ONLY)
+        return Sketch(to_curves(read_curve(geometries[id]) for id in ids))
     patches = to_patches(read_net(geometries[id]) for id in ids)
     topology = _Topology(multipatch, ids, patches[0].dim)
     interfaces, assumptions = topology.interfaces()
     topology.refuse_boundary_by_position()
     return Domain(
-        patches, interfaces=interfaces, boundaries=topology.boundaries(), assumptions=assumptions
+        patches,
+        interfaces=interfaces,
+        boundaries=topology.boundaries(),
+        regions=topology.regions(),
+        assumptions=assumptions,
     )
 
 
-def _loose_patches(root: Element) -> list[Element]:
+def _loose_shapes(root: Element) -> Domain | Sketch:
     for tag in ("TrimSurface", "Solid"):
         if root.find(tag) is not None:
             raise InputError(f"The face in <{tag}> {TRIMMED}")
     patches = [geometry for geometry in root.findall("Geometry") if not is_curve(geometry)]
     if patches:
-        return patches
-    if root.find(".//Geometry") is not None:
-        raise InputError(CURVES_ONLY)
+        return Domain(to_patches(map(read_net, patches)))
+    for tag in ("PlanarDomain", "CurveLoop", "."):
+        holders = root.findall(tag)
+        # A <PlanarDomain> is a whole domain; loops may be each other's holes.
+        several = tag == "PlanarDomain" and len(holders) > 1
+        curves = [g for holder in holders[: 1 if several else None] for g in _curves_in(holder)]
+        if curves:
+            notes = [f"the first of the file's {len(holders)} planar domains is meant"] * several
+            return Sketch(to_curves(map(read_curve, curves)), notes)
     tags = ", ".join(sorted({f"<{element.tag}>" for element in root})[:8]) or "nothing"
     raise InputError(f"The file holds no <Geometry>, only {tags}.")
+
+
+def _curves_in(holder: Element) -> list[Element]:
+    return [*holder.findall("Geometry"), *holder.findall("CurveLoop/Geometry")]
 
 
 def _patch_ids(patches: Element, geometries: dict[int, Element]) -> Sequence[int]:
@@ -113,14 +129,26 @@ class _Topology:
         groups[unused_name("unnamed", groups)] = unnamed
         return {name: sorted(sides) for name, sides in groups.items() if sides}
 
-    def _side(self, element: Element, id: int, side: int) -> Side:
+    def regions(self) -> dict[str, list[int]]:
+        """<region> is our own element, which G+Smo passes over."""
+        groups: dict[str, list[int]] = {}
+        for element in self._multipatch.findall("region"):
+            own = [self._position(element, id) for (id,) in integer_rows(element, 1)]
+            groups.setdefault(element.get("name", "").strip(), []).extend(own)
+        return groups
+
+    def _position(self, element: Element, id: int) -> int:
         if id not in self._positions:
             raise InputError(
                 f"{title(element)} names the id {id}, which <patches> does not select."
             )
+        return self._positions[id]
+
+    def _side(self, element: Element, id: int, side: int) -> Side:
+        patch = self._position(element, id)
         if not 1 <= side <= 2 * self._dim:
             raise InputError(
                 f"{title(element)} names side {side} of id {id}, "
                 f"but sides count from 1 to {2 * self._dim}."
             )
-        return Side(self._positions[id], side - 1)
+        return Side(patch, side - 1)

@@ -19,6 +19,7 @@ from igaframe_plugins.formats.gismo.hierarchy import Box, flatten
 from igaframe_plugins.formats.nets import Net, limit_points
 
 _FAMILIES = ("TensorBSpline", "TensorNurbs", "THBSpline", "HBSpline")
+_CURVES = ("BSpline", "Nurbs", "TensorBSpline1", "TensorNurbs1")
 _TYPES = {f"{family}{d}": (family, d) for family in _FAMILIES for d in (2, 3)}
 
 
@@ -26,12 +27,23 @@ def is_curve(geometry: Element) -> bool:
     return bool(re.fullmatch(r"BSpline|Nurbs|[A-Za-z]+1", geometry.get("type", "")))
 
 
+def read_curve(geometry: Element) -> Net:
+    kind = geometry.get("type", "")
+    if kind not in _CURVES:
+        raise InputError(unknown_name("type of curve", kind, _CURVES))
+    _refuse_transform(geometry)
+    vector = child(geometry, ".//KnotVector")
+    degree = whole_attribute(vector, "degree")
+    rational = "Nurbs" in kind or geometry.find(".//weights") is not None
+    weights = real_list(child(geometry, ".//weights")) if rational else None
+    return Net([degree], [_knots(vector, degree)], _points(child(geometry, "coefs")), weights)
+
+
 def read_net(geometry: Element) -> Net:
     kind = geometry.get("type", "")
     if kind not in _TYPES:
         raise InputError(unknown_name("geometry type", kind, _TYPES))
-    if geometry.find(".//transform") is not None:
-        raise InputError("<transform> has no dependable meaning. Transform the <coefs> instead.")
+    _refuse_transform(geometry)
     family, d = _TYPES[kind]
     basis, points = child(geometry, "Basis"), _points(child(geometry, "coefs"))
     if basis.get("manualLevels", "false").lower() not in ("false", "0"):
@@ -47,6 +59,11 @@ def read_net(geometry: Element) -> Net:
         for corners in integer_rows(box, 2 * d)
     ]
     return flatten(Net(degrees, knots, points), boxes, truncated=family == "THBSpline")
+
+
+def _refuse_transform(geometry: Element) -> None:
+    if geometry.find(".//transform") is not None:
+        raise InputError("<transform> has no dependable meaning. Transform the <coefs> instead.")
 
 
 def _tensor_basis(basis: Element, d: int) -> tuple[list[int], list[Array]]:

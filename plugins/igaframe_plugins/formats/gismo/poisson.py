@@ -3,6 +3,7 @@
 from xml.etree.ElementTree import Element
 
 from igaframe import Boundary, InputError, Problem
+from igaframe.drawing import Sketch
 from igaframe.errors import unknown_name
 from igaframe_plugins.formats.gismo.document import by_id, integer_rows, title, whole_attribute
 from igaframe_plugins.formats.gismo.multipatch import read_multipatch
@@ -19,6 +20,8 @@ def read_poisson(root: Element) -> Problem | None:
     if conditions is None and root.find("Pde") is None:
         return None
     domain = read_multipatch(root, _multipatch(root, conditions))
+    if isinstance(domain, Sketch):
+        raise InputError("The problem names sides of patches, but the file holds only curves.")
     if conditions is None:
         raise InputError("The file has a <Pde> but no <boundaryConditions>.")
     source, exact = _source_and_exact(root)

@@ -18,13 +18,19 @@ def write_multipatch(domain: Domain) -> bytes:
     if domain.interfaces:
         SubElement(multipatch, "interfaces").text = _lines(map(_interface_row, domain.interfaces))
     for name, sides in domain.boundaries.items():
-        if re.search("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", name):
-            raise InputError(f"The boundary name {name!r} has a character that XML cannot hold.")
-        SubElement(multipatch, "boundary", name=name).text = _lines(map(_side_row, sides))
+        _named(multipatch, "boundary", name).text = _lines(map(_side_row, sides))
     if unnamed := sorted(set(domain.boundary_sides).difference(*domain.boundaries.values())):
         SubElement(multipatch, "boundary").text = _lines(map(_side_row, unnamed))
+    for name, patches in domain.regions.items():  # G+Smo has no such element, and passes it over
+        _named(multipatch, "region", name).text = _words(patches)
     indent(root)
     return tostring(root, encoding="UTF-8", xml_declaration=True) + b"\n"
+
+
+def _named(parent: Element, tag: str, name: str) -> Element:
+    if re.search("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", name):
+        raise InputError(f"The {tag} name {name!r} has a character that XML cannot hold.")
+    return SubElement(parent, tag, name=name)
 
 
 def _add_patch(root: Element, number: int, patch: Patch) -> None:

@@ -1,8 +1,8 @@
 """A function on a domain, given by its coefficients in a basis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -83,7 +83,7 @@ class Field:
                 f"The parameters {place(flat[:, np.argmin(inside)])} lie outside patch {patch}, "
                 f"whose parameters run from {place(start[:, 0])} to {place(stop[:, 0])}."
             )
-        values = self._on_patch(patch, unit.clip(0, 1))[:, 0]
+        values = value_and_gradient(self, np.full(unit.shape[1], patch), unit.clip(0, 1))[:, 0]
         return self._per_component(values.reshape(self._count, *given.shape[1:]))
 
     @property
@@ -95,25 +95,7 @@ class Field:
 
     def _at_points(self, x: Any, outside: Outside) -> Array:
         """Value and gradient, (m, 1 + d, ...)."""
-        domain = self.basis.domain
-        return at_points(domain, x, outside, (self._count, 1 + domain.dim), self._on_patch)
-
-    def _on_patch(self, patch: int, parameters: Array) -> Array:
-        """Value and gradient (m, 1 + d, n) at parameters (d, n) in [0, 1]."""
-        domain, mesh, spline = self.basis.domain, self.basis.mesh, self.spline
-
-        def work(batch: Batch) -> Array:
-            value, gradient = batch.value_and_gradient(spline)
-            if domain.degenerate[patch]:
-                regular, inside = off_singular_points(domain, mesh, batch)
-                gradient = np.where(regular, gradient, inside.apply("grad", spline))
-            parts = [part.reshape(self._count, -1, len(batch.boxes)) for part in (value, gradient)]
-            return np.concatenate(parts, axis=1)
-
-        found = np.empty((self._count, 1 + domain.dim, parameters.shape[1]))
-        for boxes, values in walk(domain, [Boxes.at(patch, parameters)], 1, work):
-            found[..., boxes.owner] = values
-        return found
+        return at_points(self.basis.domain, x, outside, partial(value_and_gradient, self))
 
     @cached_property
     def spline(self) -> Spline:
@@ -125,14 +107,45 @@ class Field:
         return Field(basis, (prolongation(self.basis.space, basis.space) @ self.coefficients.T).T)
 
 
-def at_points(
+def value_and_gradient(field: Field, patches: Array, parameters: Array) -> Array:
+    """Both, (m, 1 + d, n), at the `parameters` (d, n) in [0, 1] of the `patches` (n,)."""
+    domain, spline, count = field.basis.domain, field.spline, len(np.atleast_2d(field.coefficients))
+
+    def work(batch: Batch) -> Array:
+        value, gradient = batch.value_and_gradient(spline)
+        if domain.degenerate[batch.boxes.leader]:
+            regular, inside = off_singular_points(domain, field.basis.mesh, batch)
+            gradient = np.where(regular, gradient, inside.apply("grad", spline))
+        parts = [part.reshape(count, -1, len(batch.boxes)) for part in (value, gradient)]
+        return np.concatenate(parts, axis=1)
+
+    return at_parameters(domain, patches, parameters, (count, 1 + domain.dim), work)
+
+
+def at_parameters(
     domain: Domain,
-    x: Any,
-    outside: Outside,
+    patches: Array,
+    parameters: Array,
     shape: tuple[int, ...],
-    on_patch: Callable[[int, Array], Array],
+    work: Callable[[Batch], Array],
+    leaders: Array | None = None,
 ) -> Array:
-    """Values (*shape, ...) at physical points (d, ...), from those at a patch's parameters."""
+    """What `work` finds, (*shape, n), at the `parameters` (d, n) of the `patches` (n,).
+
+    The patches of a batch have the same of the `leaders`, and are all degenerate or none.
+    """
+    kinds = 2 * (domain.atlas.leaders if leaders is None else leaders) + domain.degenerate
+    points = replace(Boxes.at(0, parameters), members=patches)
+    found = np.empty((*shape, len(patches)))
+    for boxes, values in walk(domain, points.by(kinds[patches]), 1, work):
+        found[..., boxes.owner] = values
+    return found
+
+
+def at_points(
+    domain: Domain, x: Any, outside: Outside, in_patches: Callable[[Array, Array], Array]
+) -> Array:
+    """Values at physical points (d, ...), from those (..., n) at patches and their parameters."""
     if outside not in ("raise", "nan"):
         raise InputError(unknown_name("choice for outside", outside, ["raise", "nan"]))
     given = _as_points("Points", x, domain.dim)
@@ -147,17 +160,18 @@ def at_points(
             f"The point {place(flat[:, lost[0]])} lies outside the domain{others}. "
             'Pass outside="nan" to get NaN at such points.'
         )
-    found = np.full((*shape, len(owner)), np.nan)
-    for patch in np.unique(owner[owner >= 0]).tolist():
-        found[..., owner == patch] = on_patch(patch, parameters[:, owner == patch])
-    return found.reshape(*shape, *given.shape[1:])
+    values = in_patches(owner[owner >= 0], parameters[:, owner >= 0])
+    found = np.full((*values.shape[:-1], len(owner)), np.nan)
+    found[..., owner >= 0] = values
+    return found.reshape((*values.shape[:-1], *given.shape[1:]))
 
 
 def off_singular_points(domain: Domain, mesh: Mesh, batch: Batch) -> tuple[Array, Batch]:
     """For a batch of points: where the map is regular, and the same points moved inward."""
     at, size = batch.boxes.lower, np.abs(batch.jacobian).max(axis=(0, 1))
-    margin = KEEP_OFF * mesh.widths[:, mesh.locate(batch.patch, at)]
-    inside = Batch(domain, Boxes.at(batch.patch, at.clip(margin, 1 - margin)), batch.rules)
+    margin = KEEP_OFF * mesh.widths[:, batch.hosts(mesh)]
+    moved = at.clip(margin, 1 - margin)
+    inside = Batch(domain, replace(batch.boxes, lower=moved, upper=moved), batch.rules)
     return batch.det > KEEP_OFF * size**batch.dim, inside
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.errors import InputError
 from igaframe.geometry import Domain
-from igaframe.integration import Batch, walk
-from igaframe.interfaces.field import Outside, at_points, off_singular_points
-from igaframe.splines import Boxes, Space, Spline
+from igaframe.integration import Batch
+from igaframe.interfaces.field import Outside, at_parameters, at_points, off_singular_points
+from igaframe.splines import Space, Spline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,11 +74,10 @@ class Flux:
         return Spline(self.basis.space, self.coefficients)
 
     def _at_points(self, x: Any, outside: Outside) -> Array:
-        domain = self.basis.domain
-        return at_points(domain, x, outside, (domain.dim + 1,), self._on_patch)
+        return at_points(self.basis.domain, x, outside, self._in_patches)
 
-    def _on_patch(self, patch: int, parameters: Array) -> Array:
-        """Vector and divergence (d + 1, n) at parameters (d, n) in [0, 1]."""
+    def _in_patches(self, patches: Array, parameters: Array) -> Array:
+        """Vector and divergence (d + 1, n) at the `parameters` (d, n) of the `patches` (n,)."""
         domain, spline = self.basis.domain, self.spline
 
         def stacked(batch: Batch) -> Array:
@@ -86,7 +85,7 @@ class Flux:
             return np.concatenate([vector[:, 0], divergence])
 
         def work(batch: Batch) -> Array:
-            if not (domain.degenerate[patch] or domain.axisymmetric):
+            if not (domain.degenerate[batch.boxes.leader] or domain.axisymmetric):
                 return stacked(batch)
             regular, inside = off_singular_points(domain, spline.space.mesh, batch)
             if domain.axisymmetric:
@@ -94,7 +93,4 @@ class Flux:
             with np.errstate(divide="ignore", invalid="ignore"):
                 return np.where(regular, stacked(batch), stacked(inside))
 
-        found = np.empty((domain.dim + 1, parameters.shape[1]))
-        for boxes, values in walk(domain, [Boxes.at(patch, parameters)], 1, work):
-            found[:, boxes.owner] = values
-        return found
+        return at_parameters(domain, patches, parameters, (domain.dim + 1,), work)

@@ -9,6 +9,7 @@ from igaframe.geometry import bernstein
 from igaframe.geometry.knots import bezier_matrices
 from igaframe.geometry.pieces import bezier_nets
 from igaframe.integration import Batch, kernels
+from igaframe.integration.maps import charts_of
 from igaframe.interfaces.field import Field
 
 
@@ -29,8 +30,8 @@ class Nets:
 
     def __init__(self, batch: Batch) -> None:
         self.batch, self.shape = batch, batch.point_shape
-        patch = batch.domain.patches[batch.patch]
-        points, weights = bezier_nets(patch.charts, batch.boxes.lower, batch.boxes.upper)
+        charts = charts_of(batch.domain, batch.boxes)
+        points, weights = bezier_nets(charts, batch.boxes.lower, batch.boxes.upper)
         self._weight = weights[..., 0, :]
         self.weights = bernstein.elevated(self._weight, self.shape)
         coordinates = np.moveaxis(points * weights, -2, 0)
@@ -42,7 +43,7 @@ class Nets:
     def exact(self, field: Field) -> Array:
         """The coefficients of a field on the batch's mesh, by knot insertion."""
         boxes, spline = self.batch.boxes, field.spline
-        [(block, start)] = spline.space.components(boxes.patch)
+        [(block, start)] = self.batch.components(spline.space)
         cells = self.batch.cells(block)
         net = kernels.gather(spline.local[None, start:], block.functions, cells)
         net = net.reshape(*block.local_shape, -1)

@@ -13,11 +13,15 @@ from igaframe.integration.sampling import gauss
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import Step
 from igaframe.output.bezier import Nets, exact_degrees, vtk_order
+from igaframe.output.groups import like_patches
 from igaframe.problem import Problem
+from igaframe.splines import Boxes, Region
 
 SAMPLED_CELLS = 20_000  # a coarser mesh is sampled more finely than its degree asks
 MOST_PARTS = 8
 SINGULAR = 1e-5  # of the largest det J in a cell
+
+Batches = Iterator[tuple[Boxes, dict[str, Array]]]  # cells, and rows of data for their points
 
 
 @dataclass(frozen=True)
@@ -36,30 +40,33 @@ class Grid:
 
 def bezier_grid(problem: Problem, step: Step) -> Grid:
     """One rational Bézier cell per cell of the mesh. Point data are Bézier coefficients."""
-    mesh = step.basis.mesh
-    degrees = np.array([exact_degrees(step.solution, boxes.patch) for boxes in mesh.region()])
+    domain, field, mesh = problem.domain, step.solution, step.basis.mesh
+    leaders = like_patches(problem, np.array(domain.orientation), field.basis.space.splines.run)
+    degrees = np.zeros((len(leaders), problem.dim), int)
+    for leader in np.unique(leaders).tolist():
+        degrees[leaders == leader] = exact_degrees(field, leader)
     if problem.has_exact:  # the error's leading term has one degree more than the solution
         degrees = np.maximum(degrees, step.basis.degrees + 1)
     sizes = (degrees + 1).prod(axis=1)[mesh.cells.patch]
-    data = _stacked(_bezier_batches(problem, step.solution, degrees), int(sizes.sum()))
+    data = _in_order(_bezier_batches(problem, field, mesh.region(leaders), degrees), sizes)
     cell_data = _cell_data(step)
     cell_data["HigherOrderDegrees"] = _padded(degrees.T)[mesh.cells.patch].astype(np.int32)
     return Grid(data.pop("x"), np.arange(sizes.sum()), sizes, data, cell_data)
 
 
-def _bezier_batches(problem: Problem, field: Field, degrees: Array) -> Iterator[dict[str, Array]]:
+def _bezier_batches(problem: Problem, field: Field, region: Region, degrees: Array) -> Batches:
     domain, components = problem.domain, field.components
-    rational = any(patch.weights is not None for patch in domain.patches)
-    for boxes in field.basis.mesh.region():
+    rational = any(charts.rational for charts in domain.atlas.families.values())
+    for boxes in region:
         # Gauss points keep off the corners, where the map or the exact solution may be singular.
-        rules = [gauss(int(degree) + 1) for degree in degrees[boxes.patch]]
+        rules = [gauss(int(degree) + 1) for degree in degrees[boxes.leader]]
         shape = tuple(len(points) for points, _ in rules)
-        order = vtk_order(shape, domain.orientation[boxes.patch] < 0)
-        for part in bernstein.batches(len(boxes), 8 * len(order)):
-            nets = _nets(problem, field, components, Batch(domain, boxes[part], rules))
+        order = vtk_order(shape, domain.orientation[boxes.leader] < 0)
+        for own in (boxes[part] for part in bernstein.batches(len(boxes), 8 * len(order))):
+            nets = _nets(problem, field, components, Batch(domain, own, rules))
             if not rational:
                 del nets["RationalWeights"]
-            yield {name: _by_point(values, order) for name, values in nets.items()}
+            yield own, {name: _by_point(values, order) for name, values in nets.items()}
 
 
 def _nets(
@@ -86,7 +93,7 @@ def linear_grid(problem: Problem, step: Step) -> Grid:
 
     def sample(batch: Batch) -> dict[str, Array]:
         values, gradient = batch.value_and_gradient(step.solution.spline)
-        if domain.degenerate[batch.patch]:
+        if domain.degenerate[batch.boxes.leader]:
             # A spline's gradient may blow up where det J vanishes, though the solution's does not.
             margin = 0.5 / parts
             inside = [(np.clip(points, margin, 1 - margin), w) for points, w in batch.rules]
@@ -94,12 +101,13 @@ def linear_grid(problem: Problem, step: Step) -> Grid:
             regular = batch.det > SINGULAR * np.nanmax(batch.det, axis=0)
             gradient = np.where(regular, gradient, nearby)
         found = {"x": batch.x, "u": values, **_derived(problem, batch, values, gradient)}
-        order = number[:: domain.orientation[batch.patch]].ravel()
+        order = number[:: domain.orientation[batch.boxes.leader]].ravel()
         return {name: _by_point(array, order) for name, array in found.items()}
 
     rule = np.linspace(0, 1, parts + 1), np.ones(parts + 1)
-    batches = (found for _, found in walk(domain, mesh.region(), rule, sample))
-    data = _stacked(batches, number.size * len(mesh))
+    leaders = like_patches(problem, np.array(domain.orientation), np.array(domain.degenerate))
+    batches = walk(domain, mesh.region(leaders), rule, sample)
+    data = _in_order(batches, np.full(len(mesh), number.size))
     corners = number[(slice(2),) * dim].ravel()[vtk_order((2,) * dim)]
     local = number[(slice(-1),) * dim].reshape(-1, 1) + corners
     connectivity = (number.size * np.arange(len(mesh))[:, None, None] + local).ravel()
@@ -143,14 +151,14 @@ def _padded(values: Array) -> Array:
     return rows.reshape(len(rows), -1)
 
 
-def _stacked(batches: Iterator[dict[str, Array]], count: int) -> dict[str, Array]:
-    """The batches' rows one after another, without holding them twice."""
+def _in_order(batches: Batches, sizes: Array) -> dict[str, Array]:
+    """The batches' rows in the order of the mesh, whose cells have `sizes` points."""
     data: dict[str, Array] = {}
-    start = 0
-    for batch in batches:
+    starts = np.cumsum(sizes) - sizes
+    for cells, batch in batches:
+        where = (starts[cells.owner, None] + np.arange(sizes[cells.owner[0]])).ravel()
         for name, rows in batch.items():
             if name not in data:
-                data[name] = np.empty((count, *rows.shape[1:]))
-            data[name][start : start + len(rows)] = rows
-        start += len(batch["x"])
+                data[name] = np.empty((sizes.sum(), *rows.shape[1:]))
+            data[name][where] = rows
     return data

@@ -37,6 +37,10 @@ _MEANING = (
     "concern the problem as it is stated below, not how well that models reality, and "
     "are computed in floating-point arithmetic."
 )
+_AXISYMMETRIC = (
+    "The problem is axisymmetric: the domain is the section of a body of revolution about the y "
+    "axis, and x is the radius. Integrals, fluxes and norms are those of the whole body."
+)
 
 
 def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = ()) -> str:
@@ -51,7 +55,7 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"{_tag('title', title)}<style>{_STYLE}</style></head><body>",
-        _tag("h1", title),
+        _tag("h1", title) + _symmetry(result),
         f'<div class="verdict{certified}">{_verdict(result)}</div>',
         _remarks(result, "h2"),
         _asked(data["quantities"]),
@@ -63,7 +67,7 @@ def page(result: Record, pictures: Mapping[str, bytes], notes: Sequence[str] = (
             _tag("h2", name) + _table(rows)
             for name, rows in statement.tables(result.problem).items()
         ),
-        f"<h2>Domain</h2>{_pairs(data['domain'].items())}",
+        f"<h2>Domain</h2>{_pairs(statement.domain_rows(result.problem, data['domain']))}",
         f"<h2>Method</h2>{_pairs([*method, ('stop', data['stop'])])}",
         f"<h2>Versions</h2>{_pairs(data['versions'].items())}</body></html>\n",
     ]
@@ -74,6 +78,7 @@ def summary(result: Record) -> str:
     """The verdict and the steps, in the notebook's own style."""
     steps = f"<details><summary>Steps: {len(result.steps)}</summary>{_steps(result)}</details>"
     title = _tag("h3", result.problem.title) if result.problem.title else ""
+    title += _symmetry(result)
     body = f"{title}{_verdict(result)}{_remarks(result, 'h4')}{_pairs(_figures(result))}{steps}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
@@ -81,6 +86,10 @@ def summary(result: Record) -> str:
 def _tag(name: str, text: object) -> str:
     """The one way in which text enters the page."""
     return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _symmetry(result: Record) -> str:
+    return _tag("p", _AXISYMMETRIC) if result.problem.domain.axisymmetric else ""
 
 
 def _image(name: str, png: bytes) -> str:

@@ -84,11 +84,11 @@ def telling_extras(result: Record) -> dict[str, dict[str, Any]]:
 
 
 def domain_picture(domain: Domain, path: Target = None) -> "Figure":
-    """Draw the patches with their numbers, and the boundary sides with their names."""
+    """Draw the regions and the sides with their names, and a few patches with their numbers."""
     _check_suffix(path)
-    from igaframe.output.drawing import patches
+    from igaframe.output.drawing.domain import planar, solid
 
-    return _saved(patches.draw(domain), path)
+    return _saved((planar if domain.dim == 2 else solid).draw(domain), path)
 
 
 def _check_suffix(path: Target) -> None:

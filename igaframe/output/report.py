@@ -19,7 +19,7 @@ from igaframe.records.results import Record
 FORMAT = 1
 _NUMBERS = ("dofs", "cells", "levels", "lower", "upper", "error", "energy_norm", "guaranteed")
 _OF_INTERVAL = ("lower", "upper", "value", "guaranteed", "met")
-_DOMAIN = ("dim", "patches", "interfaces", "size", "boundaries")
+_DOMAIN = ("dim", "patches", "interfaces", "size", "boundaries", "regions")
 
 
 def report(result: Record) -> dict[str, Any]:

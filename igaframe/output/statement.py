@@ -1,16 +1,16 @@
 """A problem as tables of the data that are really used, in the words of its equation."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 from igaframe.errors import InputError
 from igaframe.formulas import Function
-from igaframe.geometry import Side
+from igaframe.geometry import Domain, Side
 from igaframe.problem import Problem
 from igaframe.problem.groups import ConditionGroup, MaterialGroup
 
-MOST_SIDES = 24  # that are listed in one row
+MOST_LISTED = 8  # numbers of sides or of patches in one row; more are only counted
 MOST_OPERATIONS = 120  # of a derived formula that is written out
 DERIVED = "derived from the exact solution"
 # The keys of a statement that have a table of their own, beside the equation's data.
@@ -37,7 +37,8 @@ def tables(problem: Problem) -> dict[str, list[Row]]:
 
 
 def _material(problem: Problem, group: MaterialGroup) -> Row:
-    row = {"patches": _patches(group.patches) if len(problem.material_groups) > 1 else "all"}
+    where = _patches(problem, group.patches) if len(problem.material_groups) > 1 else "all"
+    row = {"regions" if _names(problem, "regions") else "patches": where}
     for key, datum in group.data.items():
         if datum is not None:
             row[key] = _text(problem, datum)
@@ -53,7 +54,12 @@ def _conditions(problem: Problem) -> list[Row]:
         data = {key: _datum(problem, group, key) for key in group.data}
         rows.setdefault((group.on, group.type, *data.items()), []).extend(group.sides)
     return [
-        {"on": ", ".join(on), "sides": _sides(sides), "type": type, **dict(data)}
+        {
+            "on": ", ".join(on) or "x = 0",
+            "sides": _sides(problem, sides, on),
+            "type": type,
+            **dict(data),
+        }
         for (on, type, *data), sides in rows.items()
     ]
 
@@ -104,12 +110,60 @@ def _formula(function: Function) -> str:
     return to_text(function.graph)
 
 
-def _patches(patches: Sequence[int]) -> str:
-    runs = [[p for _, p in run] for _, run in groupby(enumerate(patches), lambda e: e[1] - e[0])]
+def domain_rows(problem: Problem, described: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The domain of a report, with counts in place of long lists of sides."""
+    rows = {key: entry for key, entry in described.items() if entry != {}}
+    if "boundaries" in rows:
+        listed = rows["boundaries"].items()
+        rows["boundaries"] = "; ".join(f"{name} ({_listed(own, 'sides')})" for name, own in listed)
+    if "regions" in rows:
+        sizes = rows["regions"].items()
+        rows["regions"] = "; ".join(f"{name} (size {size:.6g})" for name, size in sizes)
+    section = {"size": "area of the section"} if problem.domain.axisymmetric else {}
+    return [(section.get(key, key), entry) for key, entry in rows.items()]
+
+
+def _names(problem: Problem, kind: str) -> Mapping[str, Collection[Any]]:
+    """The "regions" or the "boundaries" of a domain of patches."""
+    return getattr(problem.domain, kind) if isinstance(problem.domain, Domain) else {}
+
+
+def _named(
+    members: Collection[Any], names: Mapping[str, Collection[Any]]
+) -> tuple[list[str], list[Any]]:
+    """Few names that stand for nothing but `members`, and the members that those leave over."""
+    whole, left, found = set(members), set(members), []
+    for name, own in sorted(names.items(), key=lambda item: -len(item[1])):
+        if whole.issuperset(own) and not left.isdisjoint(own):
+            found.append(name)
+            left.difference_update(own)
+    return [name for name in names if name in found], sorted(left)
+
+
+def _patches(problem: Problem, patches: Sequence[int]) -> str:
+    regions = _names(problem, "regions")
+    names, left = _named(patches, regions)
+    if isinstance(problem.domain, Domain):  # the pieces of a patch go by its number
+        left = sorted({problem.domain.parents[patch] for patch in left})
+    runs = [[p for _, p in run] for _, run in groupby(enumerate(left), lambda e: e[1] - e[0])]
     texts = [f"{run[0]}–{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-    return ", ".join(texts)
+    if len(runs) > MOST_LISTED:
+        texts = [f"{len(left):,} {'more ' * bool(names)}patches"]
+    elif texts and regions:
+        texts[0] = f"patch{'es' * (len(left) > 1)} {texts[0]}"
+    return ", ".join(names + texts)
 
 
-def _sides(sides: Sequence[Side]) -> str:
-    more = f" and {len(sides) - MOST_SIDES} more" * (len(sides) > MOST_SIDES)
-    return ", ".join(map(str, sorted(sides)[:MOST_SIDES])) + more
+def _sides(problem: Problem, sides: Sequence[Side], on: Sequence[str]) -> str:
+    """The "rest" is spelled out in names, as far as there are any."""
+    names, left = _named(sides, _names(problem, "boundaries") if "rest" in on else {})
+    if isinstance(problem.domain, Domain):
+        left = list(map(problem.domain.spelling, left))
+    noun = "more sides" if names else "sides"
+    return ", ".join([*names, _listed(left, noun)] if left else names)
+
+
+def _listed(entries: Sequence[Any], noun: str) -> str:
+    return (
+        ", ".join(map(str, entries)) if len(entries) <= MOST_LISTED else f"{len(entries):,} {noun}"
+    )

@@ -134,7 +134,7 @@ def test_bad_options(kind, options, message):
 
 def test_a_cut_bares_the_faces_of_the_notch():
     step = solid().steps[0]
-    faces = tiles.opened(step, step.basis.domain.patches, np.full(3, 0.5), np.ones(3))
+    faces = tiles.opened(step, np.full(3, 0.5), np.ones(3))
     inner = [boxes[boxes.lower[boxes.face // 2] == 0.5] for boxes in faces]
     assert sum(map(len, inner)) == 12
     assert sum(map(len, faces)) == 6 * 16

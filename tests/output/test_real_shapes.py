@@ -40,7 +40,10 @@ def test_materials_are_outlined_and_patches_are_not():
     aluminium = 0.4985 + 0.0335 + 0.0135 + 0.0015
     assert length(outlines.get_segments()) == pytest.approx(concrete + wood + aluminium)
     slab, hole, bar = 8 + 4 * 0.2, 2 * 0.3 + 4 * 0.2, 2 * 0.3 + 4 * 0.6
-    assert length(materials.creases(solved(iron_bar).problem)) == pytest.approx(slab + hole + bar)
+    problem = solved(iron_bar).problem
+    assert length(materials.creases(problem.domain, problem.materials)) == pytest.approx(
+        slab + hole + bar
+    )
 
 
 def test_the_flux_has_the_length_and_direction_of_the_exact_one():

@@ -12,6 +12,7 @@ from igaframe.arrays import Array
 
 WIDE, TALL = 0.5, 4  # height over width
 INK = "#22262b"
+AXIS = "#c2185b"
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' names are not formulas
 
 
@@ -47,7 +48,12 @@ def canvas(heading: str, width: float = 7.0, height: float = 5.6) -> Picture:
 
 
 def plane(
-    heading: str, low: Array, high: Array, width: float = 7.0, tight: bool = False
+    heading: str,
+    low: Array,
+    high: Array,
+    width: float = 7.0,
+    tight: bool = False,
+    stretched: bool = False,
 ) -> tuple[Picture, Axes]:
     """A figure shaped for the box from `low` to `high`, with equal scales unless it is a sliver.
 
@@ -55,7 +61,7 @@ def plane(
     """
     size = high - low
     ratio = size[1] / size[0]
-    equal = 0.02 < ratio < 50
+    equal = 0.02 < ratio < 50 and not stretched
     if equal and ratio < WIDE:
         width = max(width, 11 if ratio < WIDE / 2 else 8)
         figure = canvas(heading, width, 1.8 + (width - 0.9) * ratio)
@@ -67,6 +73,16 @@ def plane(
     axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def show_axis(axes: Axes) -> None:
+    """Mark the section of a body of revolution, and its axis if that is in sight."""
+    axes.set(xlabel="x (radius; axisymmetric)", ylabel="y (along the axis)")
+    left, right = axes.get_xlim()
+    if left <= 0.1 * (right - left):
+        axes.set_xlim(min(left, -0.02 * (right - left)), right)
+        axes.spines["left"].set_position(("outward", 4))
+        axes.axvline(0, color=AXIS, lw=1.2, dashes=(9, 2, 1.5, 2), zorder=5, label="axis")
 
 
 def shortened(name: str, most: int = 32) -> str:

@@ -12,11 +12,12 @@ from matplotlib.ticker import MaxNLocator
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, unknown_name
-from igaframe.geometry import Domain, Patch
+from igaframe.geometry import Domain
 from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, marks, scene, zoom
-from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened
+from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened, show_axis
 from igaframe.output.drawing.tiles import (
+    cells,
     opened,
     outer_faces,
     outlines_of,
@@ -44,12 +45,12 @@ def draw(
     colors, values, label = _coloring(step, color)
     if cut is not None and space == "parameter":
         raise InputError('cut is a physical point, so it needs space="physical".')
-    domain, region = step.basis.domain, step.basis.mesh.region()
+    domain, region = step.basis.domain, cells(step)
     if (box is not None or points[0]) and (space == "parameter" or domain.dim == 3):
         raise InputError('A mesh takes zoom and points only if planar, with space="physical".')
     if box is not None:
         region = [boxes[_meeting(domain, boxes, box)] for boxes in region]
-    patches = domain.patches if space == "physical" else _side_by_side(domain)
+    offsets = None if space == "physical" else _side_by_side(domain)
     heading = f"{step.cells:,} cells on {step.levels} level{'s' * (step.levels > 1)}"
     heading += ", in parameter space" * (space == "parameter") + ", detail" * (box is not None)
 
@@ -58,15 +59,15 @@ def draw(
 
     if domain.dim == 2:
         tiles, merged = thinned(region)
-        figure = _planar(patches, tiles, paint(tiles), merged, space == "parameter", box)
+        figure = _planar(domain, offsets, tiles, paint(tiles), merged, box)
     else:
         frame = scene.frame(view)
         if cut is None:
             faces = outer_faces(region, domain.boundary_sides if space == "physical" else None)
         else:
-            faces = opened(step, patches, scene.vector("cut", cut), frame[2])
+            faces = opened(step, scene.vector("cut", cut), frame[2])
         tiles, merged = thinned(faces)
-        figure = _solid(patches, tiles, paint(tiles), merged, frame, space == "parameter")
+        figure = _solid(domain, offsets, tiles, paint(tiles), merged, frame)
     figure.heading(heading + "\n(too many to draw each one)" * merged)
     bar = figure.scale(colors, label)
     if color == "level":
@@ -76,12 +77,12 @@ def draw(
     return figure
 
 
-def _meeting(domain: Domain, cells: Boxes, box: Array) -> Array:
+def _meeting(domain: Domain, boxes: Boxes, box: Array) -> Array:
     """Which cells may reach into `box`."""
-    reach = zoom.reach(domain.patches[cells.patch], box)
-    if reach is None:
-        return np.zeros(len(cells), bool)
-    return zoom.meets(cells.lower.T, cells.upper.T, reach)
+    reaches = np.zeros((2, len(domain.patches), domain.dim))
+    for patch, reach in zoom.reaches(domain, box).items():
+        reaches[:, patch] = reach
+    return zoom.meets(boxes.lower.T, boxes.upper.T, reaches[:, boxes.patches])
 
 
 def _coloring(step: Step, color: str) -> tuple[ScalarMappable, Array, str]:
@@ -100,16 +101,32 @@ def _coloring(step: Step, color: str) -> tuple[ScalarMappable, Array, str]:
     return ScalarMappable(LogNorm(low, high), "YlOrRd"), values.clip(low, high), label
 
 
-def _side_by_side(domain: Domain) -> tuple[Patch, ...]:
-    """Stand-ins that lay the patches' parameter boxes out in rows."""
-    count, dim = len(domain.patches), domain.dim
-    columns = count if count <= 3 else ceil(count**0.5)
-    unit = np.moveaxis(np.indices((2,) * dim, float), 0, -1)
-    pitch = PITCH if dim == 2 else 1.6 * PITCH
-    offsets = [np.array([i % columns, -(i // columns), 0]) * pitch for i in range(count)]
-    if dim == 3:  # the rows face the default view
-        offsets = [np.array([-0.6 * across, 0.8 * across, down]) for across, down, _ in offsets]
-    return tuple(Patch([[0, 0, 1, 1]] * dim, unit + offset[:dim]) for offset in offsets)
+def _side_by_side(domain: Domain) -> Array:
+    """The lower corners (patches, d) of the patches' parameter boxes, laid out in rows."""
+    count = len(domain.patches)
+    down, across = divmod(np.arange(count), count if count <= 3 else ceil(count**0.5))
+    if domain.dim == 2:
+        return PITCH * np.c_[across, -down]
+    return 1.6 * PITCH * np.c_[-0.6 * across, 0.8 * across, -down]  # rows face the default view
+
+
+def _placed(
+    domain: Domain, offsets: Array | None, tiles: Region
+) -> tuple[list[Array], list[Array]]:
+    """A lattice on each tile, and the edges of the patches: in space, or side by side."""
+    if offsets is None:
+        parts = parts_per_edge(domain, sum(map(len, tiles)))
+        return sheets_on(lattices.mapped(domain), tiles, parts), lattices.edges(domain)
+
+    def shifted(patches: Array, parameters: Array) -> Array:
+        return offsets[patches].T + parameters
+
+    return sheets_on(shifted, tiles, 1), lattices.edges(domain, shifted)
+
+
+def _border(domain: Domain) -> float:
+    """From 1 for few patches to less for many, whose edges would hide the cells."""
+    return float(np.clip((30 / len(domain.patches)) ** 0.3, 0.4, 1))
 
 
 def _line_weights(outlines: Array, box: Array | None = None) -> Array:
@@ -119,57 +136,57 @@ def _line_weights(outlines: Array, box: Array | None = None) -> Array:
 
 
 def _planar(
-    patches: tuple[Patch, ...],
+    domain: Domain,
+    offsets: Array | None,
     tiles: Region,
     colors: Array,
     merged: bool,
-    numbered: bool,
     box: Array | None,
 ) -> Picture:
-    outlines = outlines_of(sheets_on(patches, tiles, parts_per_edge(patches, len(colors))))
+    sheets, borders = _placed(domain, offsets, tiles)
+    outlines = outlines_of(sheets)
     low, high = (outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1))) if box is None else box
     figure, axes = plane("", low, high, tight=box is not None)
     raster = len(colors) > 3000
-    cells = PolyCollection(list(outlines), facecolors=colors, antialiaseds=False, rasterized=raster)
-    axes.add_collection(cells)
+    fills = PolyCollection(list(outlines), facecolors=colors, antialiaseds=False, rasterized=raster)
+    axes.add_collection(fills)
     if not merged:
         widths = 0.5 * _line_weights(outlines, box) ** 0.7
         edges = LineCollection(list(outlines), colors=INK, linewidths=widths, rasterized=raster)
         axes.add_collection(edges)
-    axes.add_collection(LineCollection(lattices.edges(patches), colors=INK, linewidths=1.1))
-    if numbered:
+    axes.add_collection(LineCollection(borders, colors=INK, linewidths=1.1 * _border(domain)))
+    if offsets is not None:
         axes.set_axis_off()
-        for number, patch in enumerate(patches[:100]):
-            left, bottom = patch.points[0, 0]
-            size = 9 if len(patches) < 17 else 5
-            axes.text(
-                left + 0.5, bottom - 0.03, f"patch {number}", ha="center", va="top", size=size
-            )
+        size = 9 if len(offsets) < 17 else 5
+        for number, (x, y) in enumerate(offsets[:100] + [0.5, -0.03]):
+            axes.text(x, y, f"patch {number}", ha="center", va="top", size=size)
+    elif domain.axisymmetric:
+        show_axis(axes)
     return figure
 
 
 def _solid(
-    patches: tuple[Patch, ...],
+    domain: Domain,
+    offsets: Array | None,
     tiles: Region,
     colors: Array,
     merged: bool,
     frame: Array,
-    numbered: bool,
 ) -> Picture:
-    parts = parts_per_edge(patches, len(colors))
-    sheets = sheets_on(patches, tiles, parts)
+    sheets, borders = _placed(domain, offsets, tiles)
+    parts = sheets[0].shape[1] - 1
     faces = scene.layer(sheets, 2, rgb=True)
     faces["values"] = np.repeat(np.uint8(255 * colors), parts**2, axis=0)
     outlines = outlines_of(sheets)
     outlines = outlines[_line_weights(outlines) > 0.8]
-    layers = [faces, scene.lines(lattices.edges(patches), 2)]
+    layers = [faces, scene.lines(borders, 2 * _border(domain))]
     if not merged and len(outlines):
         layers.append(scene.lines([outlines], 1))
     figure, (view,) = canvas(""), scene.View.several([(layers, frame)])
     axes = figure.add_subplot()
-    view.show(axes, "uvw" if numbered else "xyz")
-    for number, patch in enumerate(patches[:100] if numbered else ()):
-        corners = view.project(patch.points.reshape(-1, 3))
+    view.show(axes, "xyz" if offsets is None else "uvw")
+    for number, offset in enumerate(() if offsets is None else offsets[:100]):
+        corners = view.project(offset + np.array(list(np.ndindex(2, 2, 2))))
         at = corners[:, 0].mean(), corners[:, 1].min() - 0.01
         axes.text(*at, f"patch {number}", ha="center", va="top", size=9)
     return figure

@@ -49,6 +49,10 @@ def lines(polylines: Sequence[Array], width: float, color: str = INK) -> Layer:
     return layer(polylines, 1, color=color, line_width=width, lighting=False)
 
 
+def _pixels(right: Array, up: Array) -> tuple[Array, ...]:
+    return tuple(((1 + np.array([-up, right])) / 2 * PIXELS).astype(int).clip(0, PIXELS - 1))
+
+
 @dataclass(frozen=True)
 class View:
     """A rendered image. Its coordinates are those of `frame`, in units of `radius`."""
@@ -87,18 +91,21 @@ class View:
         """Whether each of the points (n, 3) lies behind a face."""
         return self._depth(points) > DEPTH
 
+    def covers(self, at: Array) -> Array:
+        """Whether anything is drawn at each of the places (n, 2) in the image."""
+        return self.image[_pixels(*at.T)].min(axis=1) < 255
+
     def _depth(self, points: Array) -> Array:
         right, up, height = self.project(points).T
-        row, column = ((1 + np.array([-up, right])) / 2 * PIXELS).astype(int).clip(0, PIXELS - 1)
-        return self.heights[row, column] - height
+        return self.heights[_pixels(right, up)] - height
 
-    def show(self, axes: Axes, names: str = "xyz") -> None:
-        """Draw the image without its empty margin, and arrows along the coordinate axes."""
+    def show(self, axes: Axes, names: str = "xyz", margin: float = 0.0) -> None:
+        """Draw the image with little more than a `margin`, and arrows along the coordinate axes."""
         axes.imshow(self.image, extent=(-1, 1, -1, 1))
         covered = (self.image < 255).any(axis=2)
         rows, columns = np.nonzero(covered if covered.any() else ~covered)
         drawn = np.array([2 * columns / PIXELS - 1, 1 - 2 * rows / PIXELS])
-        low, high = drawn.min(axis=1) - 0.12, drawn.max(axis=1) + 0.04
+        low, high = drawn.min(axis=1) - 0.12 - margin, drawn.max(axis=1) + 0.04 + margin
         axes.set(xlim=(low[0] - 0.1, high[0]), ylim=(low[1], high[1]))
         axes.set_axis_off()
         origin = low + [0.03, 0.12]

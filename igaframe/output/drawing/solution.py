@@ -18,7 +18,7 @@ from igaframe.errors import InputError, place
 from igaframe.geometry.inverse import locate
 from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, marks, materials, samples, scene, zoom
-from igaframe.output.drawing.canvas import INK, Picture, canvas, plane
+from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, show_axis
 from igaframe.problem import Problem
 
 DECADES = 5  # of a flux that are told apart
@@ -69,8 +69,8 @@ def draw(
     """The "solution" or the "flux" within `box`."""
     field, flux = step.solution, samples.flux(problem, step.solution)
 
-    def flux_length(patch: int, parameters: Array) -> Array:
-        return np.linalg.norm(flux(patch, parameters), axis=0)
+    def flux_length(patches: Array, parameters: Array) -> Array:
+        return np.linalg.norm(flux(patches, parameters), axis=0)
 
     sampled = samples.sampled(
         field, flux_length if kind == "flux" else samples.solution(field), box
@@ -89,6 +89,8 @@ def draw(
         return _solid(problem, heading, sampled, bands, box, points, through, scene.frame(view))
     window = problem.domain.bounds if box is None else box
     figure, axes = plane(heading, window[0], window[1], tight=box is not None)
+    if problem.domain.axisymmetric:
+        show_axis(axes)
     _planar(axes, problem, x, cells, values, bands)
     if kind == "flux" and problem.components == 1:
         _arrows(axes, problem, flux, window, bands)
@@ -136,15 +138,15 @@ def _planar(
     axes.tricontourf(triangles, values, levels, colors=shades)
     if bands.isolines:
         axes.tricontour(triangles, values, levels, colors="w", linewidths=0.4, linestyles="solid")
-    rims = materials.sheets(problem, list(problem.domain.boundary_sides))
+    rims = materials.sheets(problem.domain, problem.domain.boundary_sides)
     axes.add_collection(LineCollection(rims, colors=INK, linewidths=1), autolim=False)
-    outlines = materials.sheets(problem, [side for side, _ in materials.contacts(problem)])
+    outlines = materials.walls(problem)
     halo = [withStroke(linewidth=1.6, foreground="white", alpha=0.7)]  # for the darkest colours
     lines = LineCollection(outlines, colors="black", linewidths=0.6, label="materials", zorder=3)
     axes.add_collection(lines, autolim=False).set_path_effects(list(halo))
 
 
-def _arrows(axes: Axes, problem: Problem, flux: samples.Values, box: Array, bands: Bands) -> None:
+def _arrows(axes: Axes, problem: Problem, flux: lattices.Values, box: Array, bands: Bands) -> None:
     """The direction of the flow, which is against the flux A grad u."""
     size = np.ptp(box, axis=0)
     shape = size if axes.get_aspect() == 1 else np.array([3, 1] if size[0] > size[1] else [1, 1])
@@ -156,8 +158,7 @@ def _arrows(axes: Axes, problem: Problem, flux: samples.Values, box: Array, band
     )
     owner, parameters = locate(problem.domain, x)
     flow = np.zeros_like(x)
-    for patch in np.unique(owner[owner >= 0]).tolist():
-        flow[:, owner == patch] = -flux(patch, parameters[:, owner == patch])
+    flow[:, owner >= 0] = -flux(owner[owner >= 0], parameters[:, owner >= 0])
     length = np.hypot(*flow)
     if (kept := length > 1e-8 * bands.levels[-1]).any():
         style: dict[str, Any] = {"color": INK, "pivot": "mid", "units": "dots", "width": 1.2}
@@ -178,12 +179,13 @@ def _solid(
     volume = list(sampled.values())
     # A zoom cuts the solid open, so its surface is more than the boundary.
     skin = (_on_boundary(problem, sampled), 2) if box is None else (volume, 3)
-    edges = scene.lines(materials.creases(problem), 2, "#7a8088")  # shows on dark and on light
+    creases = materials.creases(problem.domain, problem.materials)
+    edges = scene.lines(creases, 2, "#7a8088")  # shows on dark and on light
     surface = [bands.layer(*skin, ambient=0.78, diffuse=0.24), edges]
     slices = [bands.layer(volume, 3, lighting=False) | {"slices": through}, edges]
-    if contacts := [side for side, _ in materials.contacts(problem)]:
+    if contacts := materials.walls(problem):
         outline = {"color": "black", "line_width": 3, "lighting": False}
-        walls = scene.layer(materials.sheets(problem, contacts), 2, **outline)
+        walls = scene.layer(contacts, 2, **outline)
         slices.append(walls | {"slices": through})
     views = scene.View.several([(surface, frame), (slices, frame)], box)
     figure, (labels, x) = canvas(heading, 11, 5.2), points

@@ -6,10 +6,10 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.errors import InputError, place
-from igaframe.geometry import Patch
+from igaframe.geometry import Domain, Patch
 from igaframe.geometry.bernstein import tensor_grid
 from igaframe.interfaces.step import Step
-from igaframe.output.drawing import materials
+from igaframe.output.drawing import materials, tiles
 from igaframe.problem import Problem
 
 THIN = 4  # length over thickness
@@ -32,7 +32,7 @@ def checked(problem: Problem, step: Step, zoom: Any) -> Array | None:
         )
     low, high = problem.domain.bounds
     box = np.sort(corners, axis=0).clip(low, high)
-    if not (box[0] < box[1]).all() or all(reach(p, box) is None for p in problem.domain.patches):
+    if not (box[0] < box[1]).all() or not reaches(problem.domain, box):
         raise InputError(
             f"The zoom from {place(corners[0])} to {place(corners[1])} holds no part of the "
             f"domain, which reaches from {place(low)} to {place(high)}."
@@ -55,8 +55,7 @@ def automatic(problem: Problem, step: Step) -> Array | None:
             return box
     if not least:
         return None
-    patches, region = problem.domain.patches, step.basis.mesh.region()
-    centres = np.hstack([patches[boxes.patch].evaluate(boxes.centre)[0] for boxes in region])
+    centres = tiles.centres(step)
     centres = centres[:, np.argsort(centres[whole.argmax()])]
     along = centres[whole.argmax()]
     stops = np.searchsorted(along, along + least / 2)
@@ -75,12 +74,22 @@ def meets(low: Array, high: Array, box: Array) -> Array:
     return ((high > box[0]) & (low < box[1])).all(axis=-1)
 
 
-def reach(patch: Patch, box: Array) -> Array | None:
-    """Parameters (2, d) between which lies all of the patch that is in `box`; None if nothing."""
-    points = patch.points.reshape(-1, patch.dim)
-    if not meets(points.min(axis=0), points.max(axis=0), box):
-        return None
-    found = np.array([np.zeros(patch.dim), np.ones(patch.dim)])
+def reaches(domain: Domain, box: Array | None) -> dict[int, Array]:
+    """For each patch that meets `box`, parameters (2, d) between which all that part lies."""
+    whole = np.array([np.zeros(domain.dim), np.ones(domain.dim)])
+    if box is None:
+        return dict.fromkeys(range(len(domain.patches)), whole)
+    low, high = domain.atlas.net_boxes.swapaxes(0, 1)
+    inside = ((box[0] <= low) & (high <= box[1])).all(axis=1)
+    found = {
+        number: whole if inside[number] else _reach(domain.patches[number], whole, box)
+        for number in np.flatnonzero(meets(low, high, box)).tolist()
+    }
+    return {number: reach for number, reach in found.items() if reach is not None}
+
+
+def _reach(patch: Patch, found: Array, box: Array) -> Array | None:
+    """The parameters `found`, narrowed down to the box; None if nothing is left."""
     for _ in range(12):
         lines = [
             np.union1d(np.linspace(a, b, 9), np.clip(breaks, a, b))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ class _Numbering:
             start, stop = np.moveaxis(corners, k, -1)[ends].tolist()
             np.moveaxis(rows, k, -1)[ends][_INNER] = self._edges[start, stop][1]
         for k, end, *backwards in _FACES if len(shape) == 3 else ():
-            view = (-end, *(slice(None, None, 1 - 2 * flag) for flag in backwards))
+            view: tuple[Any, ...] = (-end, *(slice(None, None, 1 - 2 * flag) for flag in backwards))
             inner = np.moveaxis(rows, k, 0)[view][_INNER, _INNER]
             inner[...] = self._face(np.moveaxis(corners, k, 0)[view], inner.shape)
         return rows

@@ -87,7 +87,7 @@ class Topology:
         free = {sides[0] for sides in self._sides.values() if len(sides) == 1}
         if not self._labelled:
             return {"1": sorted(free)}  # as MFEM does
-        found = defaultdict(set)
+        found: dict[str, set[Side]] = defaultdict(set)
         for attribute, vertices in sorted(self._labelled):
             found[str(attribute)] |= free.intersection(self._sides[frozenset(vertices)])
         found["unnamed"] = free.difference(*found.values())

@@ -1,0 +1,1 @@
+"""A domain with the names of its regions and sides."""

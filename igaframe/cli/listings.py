@@ -31,9 +31,9 @@ def domain_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield from _lists(
         {
             "Parameters": [f"{k} = {v:.12g}" for k, v in summary.get("parameters", {}).items()],
-            "Regions": [f"{name}: {size:.10g}" for name, size in summary["regions"].items()],
             f"Patches ({len(patches)})": patches,
             f"Interfaces ({len(interfaces)})": interfaces,
+            "Regions": [f"{name}: {size:.10g}" for name, size in summary["regions"].items()],
             "Boundaries": _sides_by_name(summary["boundaries"]),
             "Sides without a name": _joined(summary["unnamed_sides"]),
             "Collapsed sides": _joined(summary["collapsed_sides"]),

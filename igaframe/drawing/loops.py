@@ -96,7 +96,21 @@ def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[s
         edges, shared = _without_shared_sides(edges, nodes, tolerance)
         loops, gaps = _welded(cycles(edges))
         _refuse_crossings(loops, edges, nodes, tolerance)
-    return loops, [*_gap_notes(gaps, rounding, 1e-2 * tolerance), *specks, *shared]
+    return loops, [
+        *_gap_notes(gaps, rounding, 1e-2 * tolerance),
+        *_dot_notes(drawn, rounding, tolerance),
+        *specks,
+        *shared,
+    ]
+
+
+def _dot_notes(curves: list[Curve], rounding: float, tolerance: float) -> list[str]:
+    """A closed curve too small to be kept may have been meant as a pinhole."""
+    closed = (curve for curve in curves if _distance(*curve.ends) <= rounding)
+    dots = [curve.points[0] for curve in closed if rounding < extent([curve]) <= tolerance]
+    if not dots:
+        return []
+    return [f"loops smaller than {tolerance:.2g} are left out: {len(dots)}, as at {place(dots[0])}"]
 
 
 def _without_specks(edges: list[Edge], gap: float) -> tuple[list[Edge], list[str]]:

@@ -11,12 +11,11 @@ from igaframe.arrays import Array
 from igaframe.drawing.chords import covers
 from igaframe.drawing.layout import Layout, lay_out
 from igaframe.drawing.loops import showing
-from igaframe.drawing.regions import Region
+from igaframe.drawing.regions import OUTLINE, Region
 from igaframe.drawing.solids import prism, slabs
 from igaframe.errors import InputError
 from igaframe.geometry import Domain, Side
 
-OUTLINE = "outline"  # the name of the boundary that lies on no named void
 INSET = 1e-2  # the parameter distance from a side at which a patch is probed
 FLOOR, CEILING = 4, 5  # the sides of a prism
 

@@ -17,6 +17,7 @@ from igaframe.geometry.patch import MAX_MAGNITUDE
 
 FIGURES = ("rectangle", "polygon", "circle", "ellipse", "curves", "file", "box")
 KEYS = ("name", *FIGURES, "layers", "z", "void")
+OUTLINE = "outline"  # the name of the boundary that lies on no named void
 
 #: From a file's name and the layers asked for to its loops, and what was assumed about them.
 Reader = Callable[[Any, Any], tuple[Outline, Sequence[str]]]
@@ -111,8 +112,8 @@ def _region(table: Mapping[str, Any], title: str, number: _Numbers, read: Reader
         raise InputError(f"name must be some text, but {name!r:.80} was given.")
     if not isinstance(void, bool | np.bool_):
         raise InputError(f"void must be true or false, but {void!r:.80} was given.")
-    if void and name.strip().lower() == "rest":
-        raise InputError("A void's name is that of its side, and 'rest' is taken. Rename it.")
+    if void and name.strip().lower() in ("rest", OUTLINE):
+        raise InputError(f"A void's name is that of its side, and {name!r} is taken. Rename it.")
     given = [key for key in FIGURES if key in table]
     if len(given) != 1:
         raise InputError(

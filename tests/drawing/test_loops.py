@@ -63,6 +63,11 @@ def test_a_small_gap_is_closed_along_its_line_and_listed(gap):
     assert f"a gap of {abs(gap):.2g} at (4, 0) is closed" in notes or "left out" in notes[0]
 
 
+def test_a_pinhole_that_is_left_out_is_listed():
+    (_,), (note,) = chain(PLATE + circle((1, 1), 1e-7))
+    assert "left out" in note and "(1, 1)" in note
+
+
 def test_loops_that_share_a_side_are_united():
     (loop,), notes = chain(PLATE + rectangle(4, 0, 5, 1))
     assert abs(signed_area(loop)) == pytest.approx(9) and "(4, 0.5)" in notes[0]

@@ -1,6 +1,7 @@
 """Painted regions have the sizes of elementary geometry, and their cuts the right sides."""
 
 from math import pi, tan
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,6 +147,19 @@ def test_a_problem_file_with_regions_gives_the_layered_wall(tmp_path):
     assert mean.guaranteed and mean.value == pytest.approx(5 / 5.5 / 2)
 
 
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("footing", 2 - 0.01 * pi),
+        # Pappus: the rounding removes the area (1 - pi/4) r², with its centroid near the corner.
+        ("knob", 5 * pi - 2 * pi * (1 - pi / 4) / 4 * (2 - (10 - 3 * pi) / (12 - 3 * pi) / 2)),
+    ],
+)
+def test_the_examples(name, size):
+    problem, _ = read_problem(Path(__file__).parents[2] / "examples" / "drawings" / f"{name}.toml")
+    assert problem.domain.size == pytest.approx(size) and not problem.caveats
+
+
 BAD = [
     ([], "list of tables"),
     (["a"], "region 1.*table with the keys"),
@@ -154,6 +168,7 @@ BAD = [
     ([{"rectangel": 1}], "Did you mean 'rectangle'"),
     ([PLATE | {"name": 3}], "name must be"),
     ([PLATE | {"void": "yes"}], "true or false"),
+    ([PLATE, PLATE | {"name": "Outline", "void": True}], "is taken"),
     ([PLATE | {"layers": ["a"]}], "no file"),
     ([{"rectangle": [0, 0, 1, 1]}], r"\[\[x0, y0\], \[x1, y1\]\]"),
     ([{"rectangle": [[0, 0], [1, float("nan")]]}], "two corners"),

@@ -1,5 +1,6 @@
 """What the model space of a DXF document shows: its layers, and its blocks put in their places."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from ezdxf.enums import InsertUnits
-from ezdxf.lldxf.encoding import decode_dxf_unicode, decode_mif_to_unicode
+from ezdxf.lldxf.encoding import decode_mif_to_unicode
 from ezdxf.xclip import XClip
 
 from igaframe import InputError
@@ -80,7 +81,8 @@ def _flattened(found: Sequence[Stroke]) -> list[Curve]:
 
 def _readable(name: str) -> str:
     """Old files write letters outside their code page as in \\U+00E4."""
-    return unicodedata.normalize("NFC", decode_dxf_unicode(decode_mif_to_unicode(name)))
+    name = re.sub(r"(?i)\\U\+([0-9A-F]{4})", lambda code: chr(int(code[1], 16)), name)
+    return unicodedata.normalize("NFC", decode_mif_to_unicode(name))
 
 
 def _folded(name: str) -> str:

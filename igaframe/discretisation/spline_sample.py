@@ -148,12 +148,12 @@ class SplineSample(Sample):
 
         if self.on_face:
             k, end = divmod(batch.boxes.face or 0, 2)
-            outward = mapped(self._over_measure, batch.derivatives(y, value, k)[0])
+            outward = mapped(self.over_measure, batch.derivatives(y, value, k)[0])
             return self.operand(), (1.0 - 2 * end) * outward
         parts = [batch.derivatives(y, (*value, slope), k) for k, slope in enumerate(slopes)]
         field = mapped(self._piola, np.array([part[0] for part in parts]))
         divergence = sum((part[1] for part in parts[1:]), parts[0][1])
-        return field, mapped(self._over_measure, divergence)
+        return field, mapped(self.over_measure, divergence)
 
     def _over_girth(self, mesh: Mesh) -> tuple[tuple[Factor, ...], Array]:
         """1 / (2 pi r) for a flux on `mesh`: factors, and what its polynomials are divided by.
@@ -243,8 +243,8 @@ class SplineSample(Sample):
         return self._map.factor("piola", apply, self._cells, 1 / self.lengths)
 
     @once
-    def _over_measure(self) -> Factor:
-        """Without the girth of a body of revolution."""
+    def over_measure(self) -> Factor:
+        """1 / |det J|, or on a face 1 / area; without the girth of a body of revolution."""
         batch = self.batch
         measure = batch.area if self.on_face else batch.det
         return self._map.factor("1 / measure", lambda v: v / measure, self._cells)

@@ -45,11 +45,12 @@ class Outline:
     """Q(u) = (L(u) + (f, K) + (h, K)_N + (g, K)_D - (A grad u . n, lift)_D) / `divisor`.
 
     K is `Parts.tested`. If `quadratic`, Q(u) = L(u) - a(w, w) + |||u - w|||^2 instead. For the
-    solution w that it was last fitted to, what `parts` leaves out of Q(w) is at most `left_out`.
+    solution w that it was last fitted to, what `parts` leaves out of Q(w) is within `left_out` of
+    the `offset`.
     """
 
     quadratic = False
-    left_out = 0.0
+    left_out = offset = 0.0
     divisor = Measured(1.0)
 
 
@@ -107,6 +108,14 @@ class Formulas:
         values = np.array([self._values(entry) for entry in entries])
         times = self._factor(entries, lambda v: values * v)
         return times, self._factor(entries, lambda v: (values * v).sum(axis=0))
+
+    def matrix(self, entries: Sequence[Function]) -> Factor:
+        """From one entry, or from all d^2."""
+        if len(entries) == 1:
+            return self.scalar(entries[0])
+        values = np.array([self._values(entry) for entry in entries])
+        square = values.reshape(len(self._x), -1, *values.shape[1:])
+        return self._factor(entries, lambda v: (square * v).sum(axis=1))
 
     def _values(self, function: Function) -> Array:
         return np.where(self._dead, 0.0, function(self._x, self._reading))

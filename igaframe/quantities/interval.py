@@ -91,6 +91,7 @@ class Majorants(NamedTuple):
         primal, adjoint, big_u, big_z = self.primal, self.adjoint, self.big_u, self.big_z
         hypotheses, own, divisor = primal.hypotheses, primal.error, functional.divisor
         value, omitted, size, sensitivity, energy, outflow = found.total
+        value += functional.offset
         unseen = hypotheses.omitted * np.sqrt(omitted + found.quadrature_error[1])
         rounding = (
             (4 * EVALUATION + 2 * hypotheses.relative_rounding) * size

@@ -1,66 +1,183 @@
-"""The field of a point source among sectors of constant materials.
+"""Singular test functions K, with model fluxes G, among sectors of constant materials.
 
-Let A = k M in each sector, with one matrix M = L L^T of determinant 1, and r = |L^-1 (x - x0)|.
-With kappa the sum of k times the sector's angle in those coordinates,
+All is written in the coordinates y of a `Frame`, in which each sector's diffusion is a number k.
+With r = |y|, and kappa the sum of k times the sector's angle, the field of a point source is
 
     Phi = ln(length / r) / kappa  in the plane,        Phi = 1 / (kappa r)  in space.
 
-The flux A grad Phi points along x - x0. So none passes through a flat side or interface that holds
-x0, and -div(A grad Phi) is the unit source at x0.
+Its gradient points along y, so no flux passes through a side or interface that holds the point.
+A kernel is a sum of terms. K is continuous between the sectors, and so is the normal part of G.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.formulas import Function
-from igaframe.formulas.graph import AXES, apply, number, total
+from igaframe.quantities.frame import Offset, Wedge
+from igaframe.quantities.sized import NOTHING, Sized
 
-SLOW = 1 / 16  # ln t <= t^SLOW / (e SLOW)
+SMALL = 0.03  # of `length`: the largest ball on which the `degree` of the logarithm holds
+RESONANT = 0.05  # a response below this share of the diffusion is not worth dividing by
 
 
-class Power(NamedTuple):
-    """The function `size` / s^`order` of the distance s from the point."""
+class Fields(NamedTuple):
+    """K, its gradient S, and G / k = (1 + tilt . y) S + `excess`.
 
-    size: float
-    order: float
+    Of G / k, only the part `leak` passes through the sides. Off the point, div G is a constant
+    reaction times K + `spill`.
+    """
 
-    def norm(self, p: int, dim: int, radius: float) -> float:
-        """Its norm in L^p on a ball of `dim` dimensions about the point."""
-        power, sphere = dim - p * self.order, (2, 2 * np.pi, 4 * np.pi)[dim - 1]
-        return self.size * (sphere * radius**power / power) ** (1 / p) if power > 0 else np.inf
+    value: Sized = NOTHING
+    slope: Sized = NOTHING
+    flux: Sized = NOTHING
+    excess: Sized = NOTHING
+    leak: Sized = NOTHING
+    spill: Sized = NOTHING
+
+
+Term = Callable[[Offset], Fields]
+
+
+def fields(kernel: Sequence[Term], at: Offset) -> Fields:
+    return Fields(*(sum(parts, NOTHING) for parts in zip(*(term(at) for term in kernel))))
 
 
 @dataclass(frozen=True)
-class Kernel:
-    """Phi or a derivative of it in x0, as a `formula`.
+class Source:
+    """Phi for a space of `dim` dimensions, or its derivative in the point `along` a vector.
 
-    Where r <= length, it is at most `size`; and the gradient of Phi itself is at most `slope`.
+    Where the diffusion grows like 1 + t with t = `tilt` . y, K = Phi (1 - t / 2) and
+    G / k = (1 + t / 2) grad Phi - Phi tilt / 2 agree to one order more. The divergence of
+    `reaction` y K is `reaction` K for the derivative, whose square has no integral.
     """
 
-    formula: Function
-    size: Power
-    slope: Power
+    dim: int
+    kappa: float
+    length: float
+    tilt: Array
+    along: Array | None = None
+    reaction: float = 0.0
 
-    @staticmethod
-    def of(x0: Array, root: Array, kappa: float, length: float, derivative: int | None) -> "Kernel":
-        """`root` is L."""
-        dim, inverse = len(x0), np.linalg.inv(root)
-        offsets = [apply(axis) - number(float(c)) for axis, c in zip(AXES, x0)]
-        rows = [total(number(float(a)) * o for a, o in zip(row, offsets)) for row in inverse]
-        square = total(row**2 for row in rows)
-        stretch, shrink = np.linalg.norm(root, 2), np.linalg.norm(inverse, 2)  # s <= stretch r
-        slope = Power(shrink * stretch ** (dim - 1) / kappa, dim - 1)
-        if dim == 2:
-            phi = apply("log", square * number(length**-2)) * number(-0.5 / kappa)
-            size = Power((length * stretch) ** SLOW / (np.e * SLOW * kappa), SLOW)
-        else:
-            phi = number(1 / kappa) / square ** number(0.5)
-            size = Power(stretch / kappa, 1)
-        if derivative is None:
-            return Kernel(Function(phi), size, slope)
-        along = Function(phi).partials[derivative].graph
-        assert along is not None
-        return Kernel(Function(-along), slope, slope)
+    def logarithm(self, at: Offset) -> Sized:
+        """ln(length / r). Where r <= rho <= SMALL length, it grows slower than (rho / r)^0.2."""
+        ends = np.abs(np.log(at.near / self.length)), np.abs(np.log(at.y.size / self.length))
+        return Sized(np.log(self.length * at.inverse.values), np.maximum(*ends) + np.pi / 2, -0.2)
+
+    def plain(self, at: Offset) -> tuple[Sized, Sized, Sized]:
+        """Phi, its gradient, and 1 / (kappa r^dim)."""
+        phi = 1 / self.kappa * (self.logarithm(at) if self.dim == 2 else at.inverse)
+        decay = (1 / self.kappa * at.inverse if self.dim == 2 else phi * at.inverse) * at.inverse
+        return phi, (-1.0 * decay) * at.y, decay
+
+    def __call__(self, at: Offset) -> Fields:
+        (value, slope, decay), y, half = self.plain(at), at.y, Sized.vector(self.tilt / 2)
+        t, lost, lost_slope = half @ y, NOTHING, NOTHING  # half of t
+        if self.along is not None:
+            v = Sized.vector(self.along)
+            lost, lost_slope = (half @ v) * value, (half @ v) * slope
+            value = (v @ y) * decay
+            slope = decay * v - self.dim * (value * at.inverse * at.inverse) * y
+        lost, lost_slope = lost + t * value, lost_slope + value * half
+        absorbed = (self.reaction / at.k * value) * y
+        return Fields(
+            value=value - lost,
+            slope=slope - t * slope - lost_slope,
+            flux=slope + t * slope - lost_slope + absorbed,
+            excess=2.0 * t * (t * slope + lost_slope) + absorbed,
+            spill=self.reaction * lost,
+        )
+
+
+@dataclass(frozen=True)
+class Drift:
+    """In space, carries alpha Phi in through Robin sides, on which its square has no integral.
+
+    G / k = Phi b - (b . grad Phi) y has no divergence. `b` (d, sectors) has the normal part
+    -alpha / k on a sector's Robin sides, and none on its other faces.
+    """
+
+    source: Source
+    b: Array
+
+    def __call__(self, at: Offset) -> Fields:
+        (phi, slope, _), b = self.source.plain(at), Sized.vector(self.b[:, at.sector])
+        flux = phi * b - (b @ slope) * at.y
+        return Fields(flux=flux, excess=flux, leak=phi * b)
+
+
+class Bend:
+    """In the plane, the harmonic term of order r ln r with which K meets the Robin conditions.
+
+    In each sector its gradient is S = a ln(length / r) + a' angle + c, where a' is a turned left,
+    and K = (S + a) . y. `alphas` are those of the first and the last ray, per unit of |y|.
+    Whatever of the conditions cannot be met stays in the load.
+    """
+
+    def __init__(self, source: Source, wedges: Sequence[Wedge], alphas: Array) -> None:
+        self._source, self._middles = source, _middles(wedges)
+        (first, *_), last, largest = wedges, wedges[-1], max(wedge.k for wedge in wedges)
+        inflow, tangential = alphas / source.kappa, np.zeros(2)
+        for unknown, wanted in enumerate([-inflow[1], 0.0]):
+            start = [first.start * t for t in tangential]
+            start[0] = start[0] + _left(first.start) * inflow[0] / first.k
+            unit = [first.start * (unknown == i) for i in range(2)]
+            now, response = (
+                last.k * self._carried(wedges, *state)[unknown] @ _left(last.end)
+                for state in (start, unit)
+            )
+            if abs(response) > RESONANT * min(largest, first.k, last.k):
+                tangential[unknown] = (wanted - now) / response
+        a = first.start * tangential[0] + _left(first.start) * inflow[0] / first.k
+        self._carried(wedges, a, first.start * tangential[1])
+
+    def _carried(self, wedges: Sequence[Wedge], a: Array, c: Array) -> tuple[Array, Array]:
+        """a and a' angle + c on the last ray, from those on the first. It notes each sector's."""
+        self._a, self._c, k = np.empty((2, len(wedges))), np.empty((2, len(wedges))), wedges[0].k
+        for wedge in wedges:
+            normal = _left(wedge.start)
+            a, c = (v + (k / wedge.k - 1) * (v @ normal) * normal for v in (a, c))
+            self._a[:, wedge.sector], self._c[:, wedge.sector] = a, c + _left(a) * wedge.angle / 2
+            c, k = c + _left(a) * wedge.angle, wedge.k
+        return a, c
+
+    def __call__(self, at: Offset) -> Fields:
+        a, c = (Sized.vector(v[:, at.sector]) for v in (self._a, self._c))
+        slope = self._source.logarithm(at) * a + _angle(at, self._middles) * a.turned() + c
+        return Fields((slope + a) @ at.y, slope, slope, leak=slope)
+
+
+class Turn:
+    """In the plane, the harmonic function of the angle with these `ends` on the outer rays."""
+
+    def __init__(self, wedges: Sequence[Wedge], ends: tuple[float, float]) -> None:
+        resistances = np.array([wedge.angle / wedge.k for wedge in wedges])
+        self.current = (ends[1] - ends[0]) / resistances.sum()
+        self._middles, self._levels = _middles(wedges), np.empty(len(wedges))
+        levels = ends[0] + self.current * (resistances.cumsum() - resistances / 2)
+        self._levels[[wedge.sector for wedge in wedges]] = levels
+
+    def __call__(self, at: Offset) -> Fields:
+        rate, level = self.current / at.k, self._levels[at.sector]
+        slope = (rate * at.inverse * at.inverse) * at.y.turned()
+        value = Sized(level, np.abs(level)) + rate * _angle(at, self._middles)
+        return Fields(value, slope, slope, leak=slope)
+
+
+def _left(vector: Array) -> Array:
+    return np.array([-vector[1], vector[0]])
+
+
+def _middles(wedges: Sequence[Wedge]) -> Array:
+    """The bisectors (2, sectors)."""
+    ordered = sorted(wedges, key=lambda wedge: wedge.sector)
+    return np.transpose([w.start + w.end + _left(w.start - w.end) for w in ordered])
+
+
+def _angle(at: Offset, middles: Array) -> Sized:
+    """From the sector's bisector. It is ln((y1 + i y2) / (y1 - i y2)) / 2i for complex y."""
+    (m1, m2), (y1, y2) = middles[:, at.sector], np.asarray(at.y.values)
+    values = np.arctan2(m1 * y2 - m2 * y1, m1 * y1 + m2 * y2)
+    return Sized(values, np.pi + np.log(at.y.size / at.near))

@@ -9,15 +9,15 @@ from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
 from igaframe.errors import place, whole_number
-from igaframe.geometry import Side
 from igaframe.interfaces import Energy, Interval, WeightedSum
 from igaframe.interfaces.basis import Basis
 from igaframe.interfaces.context import Context
 from igaframe.quantities.adjoint import enclose
+from igaframe.quantities.contact import with_contacts
 from igaframe.quantities.energy import EnergyFunctional
 from igaframe.quantities.functional import Functional, NoBounds
 from igaframe.quantities.interval import Enclosure
-from igaframe.quantities.point import GRADIENT, PointFunctional
+from igaframe.quantities.point import PointFunctional
 from igaframe.quantities.site import Site
 from igaframe.quantities.standing import Standing
 from igaframe.quantities.weighted import WeightedFunctional
@@ -78,6 +78,7 @@ class Pursuit(Standing):
         if self._functional is None:
             assert self._site is not None
             self._functional = PointFunctional(self._data, self._site, self._along, self._first)
+        self._functional = with_contacts(self._functional, primal, self._first)
         self._functional.fit(primal, max(self.wanted / 50, self.interval.half_width / 3000))
         return self._finite(enclose(primal, self._functional, self.wanted))
 
@@ -91,8 +92,10 @@ class Pursuit(Standing):
                 raise NoBounds(TWO_VALUES)
             return None
         if self._along is not None:
-            raise NoBounds(GRADIENT)
-        lows, highs = np.transpose([self._range(s, min(s.sides & dirichlet)) for s in banks])
+            if self._site.opposite:
+                raise NoBounds(TWO_VALUES)
+            return None
+        lows, highs = np.transpose([s.datum(self._data, min(s.sides & dirichlet)) for s in banks])
         low, high = lows.min(), highs.max()
         if not np.isfinite(high - low):
             raise NoBounds("The Dirichlet datum is singular at the point.")
@@ -102,14 +105,6 @@ class Pursuit(Standing):
         rounding = EVALUATION * size + hypotheses.jump.size
         ends = float(low - rounding), float(high + rounding)
         return Enclosure(*ends, (ends[1] - ends[0]) / 2, 0.0, 0.0, size, np.zeros(1))
-
-    def _range(self, site: Site, side: Side) -> tuple[float, float]:
-        """That of the side's datum, within rounding of the point."""
-        [g], x = self._data.problem.conditions[side].values, site.x[:, None]
-        if not g.is_formula:
-            return g(x)[0], g(x)[0]
-        [low], [high], _ = g.enclose(x - site.rounding, x + site.rounding)
-        return low, high
 
     def _at_point(self, context: Context) -> float:
         assert self._site is not None

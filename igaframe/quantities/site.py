@@ -1,19 +1,34 @@
 """Where a point lies: the patches and sides that meet there, and their angles."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.discretisation import SplineDataMesh
 from igaframe.errors import InputError, place
 from igaframe.formulas.cover import MARGIN
 from igaframe.geometry import Domain, Side
+from igaframe.geometry.bernstein import tensor_grid
 from igaframe.geometry.inverse import locate
 from igaframe.geometry.sides import across
+from igaframe.splines import Boxes, Mesh
 
+BEYOND_RIM = 16  # roundings: a face this long has an inside, on which switches are read
 UNNOTICED = 1 / 8  # of `rounding`: the intervals' allowance for rounding covers so small a move
+
+
+class Sector(NamedTuple):
+    """The orthant of a patch with those `signs` about the `origin`, and its Jacobian there."""
+
+    patch: int
+    origin: Array
+    signs: Array
+    jacobian: Array
 
 
 @dataclass(frozen=True)
@@ -49,13 +64,20 @@ class Site:
         return replace(sites[0], opposite=tuple(sites[1:]))
 
     @staticmethod
+    def at(domain: Domain, patch: int, params: Array) -> "Site":
+        """The point with those parameters, without any that lie opposite."""
+        x = domain.patches[patch].evaluate(params[:, None])[0][:, 0]
+        return Site._through(domain, x, patch, params, MARGIN * float(np.abs(domain.bounds).max()))
+
+    @staticmethod
     def _through(
         domain: Domain, given: Array, patch: int, params: Array, rounding: float
     ) -> "Site":
         preimages = [(patch, _snapped(domain, patch, params, rounding))]
         for patch, params in preimages:  # grows as interfaces are crossed
-            for other, image in _beyond_interfaces(domain, patch, params):
-                image = _snapped(domain, other, image, rounding)
+            beyond = _beyond_interfaces(domain, patch, params)
+            beyond = [(other, _snapped(domain, other, image, rounding)) for other, image in beyond]
+            for other, image in beyond + _ends_of_collapse(domain, patch, params):
                 if not any(p == other and np.allclose(image, t, 0, 1e-9) for p, t in preimages):
                     preimages.append((other, image))
         x = domain.patches[preimages[0][0]].evaluate(preimages[0][1][:, None])[0][:, 0]
@@ -79,35 +101,132 @@ class Site:
         """All sides of patches that hold the point, joined ones too."""
         return {side for patch, params in self.preimages for side in _sides_at(patch, params)}
 
+    @property
+    def boundary(self) -> list[Side]:
+        """Those of them that bound the body. The axis of a body of revolution does not."""
+        return sorted(self.sides & set(self.domain.boundary_sides) - set(self.domain.axis))
+
     def is_flat(self, side: Side) -> bool:
         """Whether the side lies in one line or plane through the point."""
+        return bool(np.abs(self._offsets(side) @ self.normal(side)).max() <= self.rounding)
+
+    def normal(self, side: Side) -> Array:
+        """A unit normal of a flat side, of either sign."""
+        return np.linalg.svd(self._offsets(side), full_matrices=False)[2][-1]
+
+    def _offsets(self, side: Side) -> Array:
         net = np.take(self.domain.patches[side.patch].points, -side.end, axis=side.direction)
-        offsets = net.reshape(-1, self.domain.dim) - self.x
-        normal = np.linalg.svd(offsets, full_matrices=False)[2][-1]
-        return bool(np.abs(offsets @ normal).max() <= self.rounding)
+        return net.reshape(-1, self.domain.dim) - self.x
 
-    def angles(self, metric: Array) -> dict[int, float] | None:
-        """By patch, the (solid) angle that it fills once space is mapped by `metric` (d, d).
+    def is_affine(self, patch: int) -> bool:
+        """Whether the control points are an affine image of the Greville points."""
+        own, dim = self.domain.patches[patch], self.domain.dim
+        if own.weights is not None and np.ptp(own.weights) > 0:
+            return False
+        means = [
+            np.convolve(t[1:-1], np.ones(p) / p, "valid") for t, p in zip(own.knots, own.degrees)
+        ]
+        points, corner = own.points, own.points[(0,) * dim]
+        edges = np.array([points[tuple(-step)] for step in np.eye(dim, dtype=int)]) - corner
+        gaps = points.reshape(-1, dim) - corner - tensor_grid(means).T @ edges
+        return bool(np.abs(gaps).max() <= UNNOTICED * self.rounding)
 
-        It is None if a patch's map is singular at the point.
-        """
-        found = dict.fromkeys(self.patches, 0.0)
+    def cells(self, mesh: Mesh) -> Array:
+        """The active cells that hold the point."""
+        found = []
         for patch, params in self.preimages:
-            for signs in product(*([-1] * int(t > 0) + [1] * int(t < 1) for t in params)):
-                # The Jacobian may jump at a knot, so take it from this orthant.
-                own = np.where(np.less(signs, 0), np.nextafter(params, 0), params)
-                jacobian = self.domain.patches[patch].evaluate(own[:, None])[1][..., 0]
-                edges = metric @ jacobian * signs
-                lengths = np.linalg.norm(edges, axis=0)
-                if not abs(np.linalg.det(edges)) > 1e-7 * lengths.prod() or (
-                    lengths.min() < 1e-9 * lengths.max()
-                ):
+            cells = np.flatnonzero(mesh.cells.patch == patch)
+            lower, upper = mesh.lower[:, mesh.leaves[cells]], mesh.upper[:, mesh.leaves[cells]]
+            gaps = np.maximum(lower - params[:, None], params[:, None] - upper)
+            gaps[_idle(self.domain, patch, params)] = 0.0
+            found.append(cells[gaps.max(axis=0) <= 1e-15])
+        return np.concatenate(found)
+
+    def faces(self, data: SplineDataMesh, side: Side, distance: float) -> Boxes:
+        """The part of a side that is within that distance by its tangent maps."""
+        sectors = [
+            sector
+            for patch, params in self.preimages
+            if side in _sides_at(patch, params)
+            for sector in self._sectors(patch, params)
+        ]
+        speeds = np.array([np.linalg.norm(sector.jacobian, axis=0) for sector in sectors]).T
+        origins, signs = (np.transpose([s[i] for s in sectors]) for i in (1, 2))
+        ends = (origins + signs * distance / np.maximum(speeds, distance)).clip(0, 1)
+        ends[side.direction] = side.end
+        lower, upper = np.sort([origins, ends], axis=0)
+        return data.geometry.cut(
+            Boxes(side.patch, lower, upper, np.zeros(len(sectors), int), side.side)
+        )
+
+    def datum(self, data: SplineDataMesh, side: Side) -> tuple[float, float]:
+        """The range of a Dirichlet side's continuous datum, within rounding of the point.
+
+        On the side itself the formula's switches are decided, as they are for the solution.
+        """
+        [g], x = data.problem.conditions[side].values, self.x[:, None]
+        if g.constant is not None or not g.is_formula:
+            return g(x)[0], g(x)[0]
+        [low], [high], _ = g.enclose(x - self.rounding, x + self.rounding)
+        own = g.split(data.cover(self.faces(data, side, BEYOND_RIM * self.rounding)))
+        return np.fmax(low, own.low.min()), np.fmin(high, own.high.max())
+
+    @cached_property
+    def sectors(self) -> list[Sector] | None:
+        """It is None if a patch's map is singular at the point."""
+        found = [sector for preimage in self.preimages for sector in self._sectors(*preimage)]
+        return found if all(map(_is_regular, found)) else None
+
+    def _sectors(self, patch: int, params: Array) -> Iterator[Sector]:
+        for signs in product(*([-1] * int(t > 0) + [1] * int(t < 1) for t in params)):
+            # The Jacobian may jump at a knot, so take it from this orthant.
+            own = np.where(np.less(signs, 0), np.nextafter(params, 0), params)
+            jacobian = self.domain.patches[patch].evaluate(own[:, None])[1][..., 0]
+            if _idle(self.domain, patch, params):
+                jacobian = np.zeros_like(jacobian)
+            yield Sector(patch, params, np.array(signs), jacobian)
+
+    def cones(self) -> list[tuple[int, Array]] | None:
+        """The patches and edges (d, d) of cones that fill the tangent cone, if those are known.
+
+        A side of a planar patch that is collapsed to the point spreads a fan of them.
+        """
+        found = []
+        for side in self.sides & set(self.domain.collapsed) if self.domain.dim == 2 else ():
+            patch = self.domain.patches[side.patch]
+            breaks = patch.breaks[1 - side.direction]
+            along = np.interp(np.arange(16 * len(breaks) - 15) / 16, np.arange(len(breaks)), breaks)
+            params = np.insert(along[None], side.direction, side.end, axis=0)
+            rays = (1 - 2 * side.end) * patch.evaluate(params)[1][:, side.direction]
+            if np.linalg.norm(rays, axis=0).min() <= 1e-7 * np.abs(rays).max():
+                return None
+            found += [(side.patch, rays[:, i : i + 2]) for i in range(len(along) - 1)]
+        for patch, params in self.preimages:
+            if self.domain.dim == 3 or not _idle(self.domain, patch, params):
+                if not all(map(_is_regular, sectors := list(self._sectors(patch, params)))):
                     return None
-                found[patch] += _angle(edges / lengths)
+                found += [(patch, sector.jacobian * sector.signs) for sector in sectors]
         return found
 
 
-def _angle(edges: Array) -> float:
+def _is_regular(sector: Sector) -> bool:
+    lengths = np.linalg.norm(sector.jacobian, axis=0)
+    spans = abs(np.linalg.det(sector.jacobian)) > 1e-7 * lengths.prod()
+    return bool(spans and lengths.min() >= 1e-9 * lengths.max())
+
+
+def _idle(domain: Domain, patch: int, params: Array) -> list[int]:
+    """The directions in which the point does not move, since it lies on a collapsed side."""
+    return [k for side in _sides_at(patch, params) for k in domain.collapsed.get(side, ())]
+
+
+def _ends_of_collapse(domain: Domain, patch: int, params: Array) -> list[tuple[int, Array]]:
+    others = np.arange(len(params))
+    idle = _idle(domain, patch, params)
+    return [(patch, np.where(others == k, end, params)) for k in idle for end in (0.0, 1.0)]
+
+
+def cone_angle(edges: Array) -> float:
     """Of the cone spanned by the unit columns; in space by Van Oosterom and Strackee's formula."""
     volume, cosines = abs(np.linalg.det(edges)), np.triu(edges.T @ edges, 1).sum()
     return np.arctan2(volume, cosines) if len(edges) == 2 else 2 * np.arctan2(volume, 1 + cosines)

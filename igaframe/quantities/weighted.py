@@ -7,11 +7,10 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
-from igaframe.discretisation.consistent_flux import consistent_flux
 from igaframe.discretisation.spline_sample import SplineSample
 from igaframe.errors import place
 from igaframe.interfaces import WeightedSum
-from igaframe.quantities.functional import Functional, NoBounds, Parts
+from igaframe.quantities.functional import Functional, Parts
 from igaframe.quantities.weights import Weights
 from igaframe.splines import Boxes, Space
 
@@ -22,7 +21,7 @@ class WeightedFunctional(Functional):
     def __init__(self, data: SplineDataMesh, stated: WeightedSum) -> None:
         super().__init__(data)
         self.weights = weights = Weights(data, stated)
-        self._unbounded, self._only_flux = "", not (weights.scalar or weights.vector or stated.per)
+        self._unbounded, self.only_flux = "", not (weights.scalar or weights.vector or stated.per)
         alike: dict[tuple[Any, ...], list[int]] = {}
         for patch, face in weights.places:
             own = weights.scalar.get((patch, face)), weights.flux.get((patch, face))
@@ -38,12 +37,6 @@ class WeightedFunctional(Functional):
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
         self.weights.require_bounds(primal.hypotheses.floating, self._unbounded)
-        try:
-            self.lift(primal.space)
-        except NoBounds as refusal:
-            if self._only_flux:
-                refusal.value = consistent_flux(self.data, primal.w, self.weights.flux)
-            raise
 
     def lift(self, space: Space) -> Array | None:
         return self.weights.lift(space.dofs_on)

@@ -42,7 +42,6 @@ def test_bad_input_is_refused_before_any_solving(table, message):
     [
         ({"type": "value", "at": [0, 0], "of": "dudx"}, "infinite or undefined"),
         ({"type": "integral", "weight": "1 / (x + 0.5)"}, "unbounded near"),
-        ({"type": "flux", "on": "left"}, "touch a Dirichlet side"),
     ],
 )
 def test_a_quantity_without_bounds_says_why_and_the_others_keep_theirs(table, message):

@@ -115,7 +115,9 @@ def domain_rows(problem: Problem, described: Mapping[str, Any]) -> list[tuple[st
     rows = {key: entry for key, entry in described.items() if entry != {}}
     if "boundaries" in rows:
         listed = rows["boundaries"].items()
-        rows["boundaries"] = "; ".join(f"{name} ({_listed(own, 'sides')})" for name, own in listed)
+        rows["boundaries"] = "; ".join(
+            f"{name} ({_listed(problem, own, 'side')})" for name, own in listed
+        )
     if "regions" in rows:
         sizes = rows["regions"].items()
         rows["regions"] = "; ".join(f"{name} (size {size:.6g})" for name, size in sizes)
@@ -159,11 +161,12 @@ def _sides(problem: Problem, sides: Sequence[Side], on: Sequence[str]) -> str:
     names, left = _named(sides, _names(problem, "boundaries") if "rest" in on else {})
     if isinstance(problem.domain, Domain):
         left = list(map(problem.domain.spelling, left))
-    noun = "more sides" if names else "sides"
-    return ", ".join([*names, _listed(left, noun)] if left else names)
+    noun = "more side" if names else "side"
+    return ", ".join([*names, _listed(problem, left, noun)] if left else names)
 
 
-def _listed(entries: Sequence[Any], noun: str) -> str:
-    return (
-        ", ".join(map(str, entries)) if len(entries) <= MOST_LISTED else f"{len(entries):,} {noun}"
-    )
+def _listed(problem: Problem, sides: Sequence[Any], noun: str) -> str:
+    """Whoever has names for the regions has no use for the numbers of sides."""
+    if len(sides) <= MOST_LISTED and not _names(problem, "regions"):
+        return ", ".join(map(str, sides))
+    return f"{len(sides):,} {noun}{'s' * (len(sides) != 1)}"

@@ -3,6 +3,7 @@
 import io
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -54,11 +55,16 @@ def plane(
     width: float = 7.0,
     tight: bool = False,
     stretched: bool = False,
+    revolved: bool = False,
 ) -> tuple[Picture, Axes]:
     """A figure shaped for the box from `low` to `high`, with equal scales unless it is a sliver.
 
-    Unless `tight`, the axes leave a margin around the box.
+    Unless `tight`, the axes leave a margin around the box. The section of a `revolved` body is
+    marked as such, and shows its axis if that is near.
     """
+    near_axis = revolved and low[0] <= 0.1 * (high - low)[0]
+    if near_axis:
+        low = np.array([min(low[0], -0.02 * high[0] * tight), low[1]])
     size = high - low
     ratio = size[1] / size[0]
     equal = 0.02 < ratio < 50 and not stretched
@@ -72,17 +78,11 @@ def plane(
     axes.set_xlim(low[0] - margin[0], high[0] + margin[0])
     axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
     axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def show_axis(axes: Axes) -> None:
-    """Mark the section of a body of revolution, and its axis if that is in sight."""
-    axes.set(xlabel="x (radius; axisymmetric)", ylabel="y (along the axis)")
-    left, right = axes.get_xlim()
-    if left <= 0.1 * (right - left):
-        axes.set_xlim(min(left, -0.02 * (right - left)), right)
-        axes.spines["left"].set_position(("outward", 4))
+    if revolved:
+        axes.set(xlabel="x (radius; axisymmetric)", ylabel="y (along the axis)")
+    if near_axis:
         axes.axvline(0, color=AXIS, lw=1.2, dashes=(9, 2, 1.5, 2), zorder=5, label="axis")
+    return figure, axes
 
 
 def shortened(name: str, most: int = 32) -> str:

@@ -15,7 +15,7 @@ from igaframe.errors import InputError, unknown_name
 from igaframe.geometry import Domain
 from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, marks, scene, zoom
-from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened, show_axis
+from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, shortened
 from igaframe.output.drawing.tiles import (
     cells,
     opened,
@@ -146,7 +146,8 @@ def _planar(
     sheets, borders = _placed(domain, offsets, tiles)
     outlines = outlines_of(sheets)
     low, high = (outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1))) if box is None else box
-    figure, axes = plane("", low, high, tight=box is not None)
+    revolved = domain.axisymmetric and offsets is None
+    figure, axes = plane("", low, high, tight=box is not None, revolved=revolved)
     raster = len(colors) > 3000
     fills = PolyCollection(list(outlines), facecolors=colors, antialiaseds=False, rasterized=raster)
     axes.add_collection(fills)
@@ -160,8 +161,6 @@ def _planar(
         size = 9 if len(offsets) < 17 else 5
         for number, (x, y) in enumerate(offsets[:100] + [0.5, -0.03]):
             axes.text(x, y, f"patch {number}", ha="center", va="top", size=size)
-    elif domain.axisymmetric:
-        show_axis(axes)
     return figure
 
 

@@ -18,7 +18,7 @@ from igaframe.errors import InputError, place
 from igaframe.geometry.inverse import locate
 from igaframe.interfaces.step import Step
 from igaframe.output.drawing import lattices, marks, materials, samples, scene, zoom
-from igaframe.output.drawing.canvas import INK, Picture, canvas, plane, show_axis
+from igaframe.output.drawing.canvas import INK, Picture, canvas, plane
 from igaframe.problem import Problem
 
 DECADES = 5  # of a flux that are told apart
@@ -88,9 +88,8 @@ def draw(
         through = _telling_point(problem, sampled, box) if cut is None else _cut(problem, cut, box)
         return _solid(problem, heading, sampled, bands, box, points, through, scene.frame(view))
     window = problem.domain.bounds if box is None else box
-    figure, axes = plane(heading, window[0], window[1], tight=box is not None)
-    if problem.domain.axisymmetric:
-        show_axis(axes)
+    revolved = problem.domain.axisymmetric
+    figure, axes = plane(heading, window[0], window[1], tight=box is not None, revolved=revolved)
     _planar(axes, problem, x, cells, values, bands)
     if kind == "flux" and problem.components == 1:
         _arrows(axes, problem, flux, window, bands)

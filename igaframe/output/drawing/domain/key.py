@@ -11,7 +11,7 @@ from igaframe.output.drawing.canvas import shortened
 
 MOST_NAMES = 40  # of regions, and of groups of sides
 FILLS = 0.4 + 0.6 * np.array(colormaps["Set3"]([4, 5, 6, 3, 2, 11, 0, 9, 7, 10, 1]))[:, :3]
-STROKES = 0.8 * np.array(colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 8, 9]))[:, :3]
+STROKES = 0.8 * np.array(colormaps["tab10"]([0, 1, 2, 3, 4, 9, 6, 8, 5]))[:, :3]
 PLAIN = np.array([0.9, 0.91, 0.93])
 
 
@@ -49,6 +49,13 @@ class Key:
         self.region = np.full(count, -1)
         for k, (_, patches) in sorted(enumerate(self.regions), key=lambda e: -len(e[1][1])):
             self.region[patches] = k
+
+    @property
+    def nameless(self) -> bool:
+        """Whether some sides can be told apart only by number. Readers call those "unnamed"."""
+        return not self.domain.regions and any(
+            own in ([], ["unnamed"]) for own in self.names.values()
+        )
 
     def fills(self, numbered: bool) -> Array:
         """The colours (patches, 3) of the regions, or else of the patches if they are numbered."""

@@ -11,11 +11,12 @@ from igaframe.arrays import Array
 from igaframe.geometry import Domain, Side
 from igaframe.geometry.bernstein import tensor_grid
 from igaframe.output.drawing import lattices, materials
-from igaframe.output.drawing.canvas import AXIS, INK, Picture, plane, show_axis
+from igaframe.output.drawing.canvas import AXIS, INK, Picture, plane
 from igaframe.output.drawing.domain.key import MOST_NAMES, Key
 from igaframe.output.drawing.labels import Labels, half_extent
 
 MOST_NUMBERED = 40  # patches
+MOST_NAMED = 24  # sides that are numbered although their names would do
 MOST_POINTED_AT = 6  # thin patches among them, if no regions are named
 THINNEST = 14  # points: the least thickness of a patch that holds its number
 MARGIN = 45  # points around the domain, for names
@@ -36,7 +37,8 @@ def draw(domain: Domain) -> Picture:
     thickness = 2 * shapely.area(shapes) / lengths.sum(axis=1)
     roomy = thickness > THINNEST / 2
     thin = count - int(roomy.sum())
-    numbered = count <= MOST_NUMBERED and thin <= (0 if key.regions else MOST_POINTED_AT)
+    wanted = len(key.names) <= MOST_NAMED or key.nameless
+    numbered = wanted and count <= MOST_NUMBERED and thin <= (0 if key.regions else MOST_POINTED_AT)
     figure.heading(key.heading(numbered))
     _paint(axes, key, rims, numbered)
     whole = shapely.STRtree(shapes)
@@ -77,10 +79,8 @@ def _frame(domain: Domain) -> tuple[Picture, Axes]:
         * (size / points * [1, 3] if stretched else (size / points).max())
         * np.array([1.5, 1])
     )
-    figure, axes = plane("Domain", low - margin, high + margin, width, stretched=stretched)
-    if domain.axisymmetric:
-        show_axis(axes)
-    return figure, axes
+    low, high, revolved = low - margin, high + margin, domain.axisymmetric
+    return plane("Domain", low, high, width, stretched=stretched, revolved=revolved)
 
 
 def _on_page(labels: Labels, lines: list[Array]) -> list[Array]:

@@ -11,7 +11,7 @@ from igaframe.geometry.bernstein import tensor_grid
 from igaframe.output.drawing import lattices, materials, scene
 from igaframe.output.drawing.canvas import INK, TEXT, Picture, canvas
 from igaframe.output.drawing.domain.key import MOST_NAMES, PLAIN, Key
-from igaframe.output.drawing.labels import BACKING, Labels
+from igaframe.output.drawing.labels import BACKING, Labels, half_extent
 
 MOST_NUMBERED = 30  # sides
 MARGIN = 0.15  # of the solid's radius, for names
@@ -77,36 +77,24 @@ def _faces(sheets: Sheets, colors: dict[Side, Array], **style: Any) -> scene.Lay
 
 
 def _number(labels: Labels, view: scene.View, key: Key, sheets: Sheets) -> None:
+    """On the side if it has room for the label, and else beside it."""
     size, box = np.clip(45 / len(key.names) ** 0.5, 7, 9), BACKING | {"alpha": 0.75}
-    crowded = []
+    per_unit, crowded = np.ptp(labels.on_page(np.eye(2)), axis=0).prod(), []
     for side in key.names:
-        if len(spots := _seen(view, key.domain, [side], sheets)):
-            at, text = _spot(view, sheets[side]), key.label(side, "\n")
-            roomy = np.ptp(labels.on_page(spots), axis=0).max() > 2 * size
-            if at is None or not (roomy and labels.write(text, labels.on_page(at), size, bbox=box)):
-                crowded.append((key.label(side, ", "), spots))
+        spots, area = _seen(view, key.domain, [side], sheets)
+        text = key.label(side, "\n")
+        roomy = area * per_unit > 2 * (2 * half_extent(text, size)).prod()
+        if area and not (roomy and labels.write(text, labels.on_page(spots[0]), size, bbox=box)):
+            crowded.append((key.label(side, ", "), spots))
     for text, spots in crowded:
         labels.dot(text, spots, INK, size=size)
-
-
-def _spot(view: scene.View, sheet: Array) -> Array | None:
-    """Where to label a side: the point of it farthest from its edges and from what hides it."""
-    from scipy.ndimage import distance_transform_edt
-
-    seen = view.sees(sheet.reshape(-1, 3)).reshape(sheet.shape[:2])
-    seen[[0, -1]] = seen[:, [0, -1]] = False
-    room = distance_transform_edt(seen)
-    if room.max() < min(2, len(sheet) // 2):
-        return None
-    best = view.project(sheet[room == room.max()])[:, :2]
-    return best[np.argmin(np.linalg.norm(best - best.mean(axis=0), axis=1))]
 
 
 def _name_sides(panels: Array, views: list[scene.View], key: Key, sheets: Sheets) -> None:
     """In each view that shows them. What neither does is pointed at through the solid."""
     labels = [_labels(axes, view) for axes, view in zip(panels, views)]
     for text, color, sides in key.groups[:MOST_NAMES]:
-        seen = [_seen(view, key.domain, sides, sheets) for view in views[:2]]
+        seen = [_seen(view, key.domain, sides, sheets)[0] for view in views[:2]]
         for own, spots in zip(labels, seen):
             if len(spots):
                 own.dot(text, spots, color)
@@ -120,7 +108,7 @@ def _name_regions(panels: Array, views: list[scene.View], key: Key, sheets: Shee
     outside, within = (_labels(axes, view) for axes, view in zip(panels, views))
     for k, (text, patches) in enumerate(key.regions[:MOST_NAMES]):
         sides = [side for side in key.names if key.region[side.patch] == k]
-        if sides and len(spots := _seen(views[0], key.domain, sides, sheets)):
+        if sides and len(spots := _seen(views[0], key.domain, sides, sheets)[0]):
             outside.dot(text, spots, INK, weight="bold")
         if k == _largest(key):
             continue
@@ -129,26 +117,28 @@ def _name_regions(panels: Array, views: list[scene.View], key: Key, sheets: Shee
         within.dot(text, views[1].project(centres.T)[:, :2], INK, weight="bold")
 
 
-def _seen(view: scene.View, domain: Domain, sides: list[Side], sheets: Sheets) -> Array:
-    """Up to six places (n, 2) in the image where the sides show well."""
-    x, areas = [], []
+def _seen(
+    view: scene.View, domain: Domain, sides: list[Side], sheets: Sheets
+) -> tuple[Array, float]:
+    """Up to six places (n, 2) in the image where the sides show well, and the area that shows."""
+    x, areas, depths = [], [], []
     for side in sides:
         sheet = sheets[side]
-        inner = np.ix_(
-            *(np.unique([n // 4 or 1, n // 2, n - 1 - (n // 4 or 1)]) for n in sheet.shape[:2])
-        )
-        steps = (np.gradient(sheet, axis=k)[inner].reshape(-1, 3) for k in range(2))
+        steps = (np.gradient(sheet, axis=k)[1:-1, 1:-1].reshape(-1, 3) for k in range(2))
         # A side is seen from without; the far side of a thin wall is as near as the near one.
         turn = domain.orientation[side.patch] * (2 * side.end - 1) * (-1) ** side.direction
-        x.append(sheet[inner].reshape(-1, 3))
-        areas.append(turn * np.cross(*steps) @ view.frame[2])
+        x.append(sheet[1:-1, 1:-1].reshape(-1, 3))
+        areas.append(turn * np.cross(*steps) @ view.frame[2] / view.radius**2)
+        inward = (np.sin(np.linspace(0, np.pi, n)[1:-1]) for n in sheet.shape[:2])
+        depths.append(np.outer(*inward).ravel())
     points, area = np.vstack(x), np.concatenate(areas)
-    shown = view.sees(points) & (area > 0)
-    if not shown.any():
-        return np.empty((0, 2))
-    at = view.project(points[shown & (area > area[shown].max() / 10)])[:, :2]
+    area = np.where(view.sees(points) & (area > 1e-12), area, 0)
+    if not area.any():
+        return np.empty((0, 2)), 0.0
+    merit = area**0.25 * np.concatenate(depths)  # large sides that face us, far from their edges
+    at = view.project(points[merit > 0.75 * merit.max()])[:, :2]
     order = np.argsort(np.hypot(*(at - at.mean(axis=0)).T))
-    return at[order[np.unique(np.linspace(0, 0.5 * len(at), 6).astype(int))]]
+    return at[order[np.unique(np.linspace(0, 0.5 * len(at), 6).astype(int))]], float(area.sum())
 
 
 def _labels(axes: Axes, view: scene.View) -> Labels:
@@ -159,4 +149,6 @@ def _labels(axes: Axes, view: scene.View) -> Labels:
         return 0.8 * view.covers(labels.in_axes(probes)).reshape(len(shares), -1).max(axis=0)
 
     labels.covering = covering
+    triad = np.array([letter.get_position() for letter in axes.texts])
+    labels.reserve(labels.on_page(triad))
     return labels

@@ -18,7 +18,7 @@ ASKED = [
     {"name": NAME, "type": "mean", "unit": UNIT, "rtol": 1e-2},
     {"name": "centre", "type": "value", "at": [0.5, 0.5], "rtol": 1e-2},
 ]
-UNBOUNDED = {"name": "slope", "type": "value", "at": [0, 0.5], "of": "dudx"}
+UNBOUNDED = {"name": "slope", "type": "value", "at": [0, 0], "of": "dudx"}  # at a corner
 
 
 @pytest.fixture(scope="module")

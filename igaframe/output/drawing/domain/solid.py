@@ -124,11 +124,11 @@ def _seen(
     x, areas, depths = [], [], []
     for side in sides:
         sheet = sheets[side]
-        steps = (np.gradient(sheet, axis=k)[1:-1, 1:-1].reshape(-1, 3) for k in range(2))
+        du, dv = (np.gradient(sheet, axis=k)[1:-1, 1:-1].reshape(-1, 3) for k in range(2))
         # A side is seen from without; the far side of a thin wall is as near as the near one.
         turn = domain.orientation[side.patch] * (2 * side.end - 1) * (-1) ** side.direction
         x.append(sheet[1:-1, 1:-1].reshape(-1, 3))
-        areas.append(turn * np.cross(*steps) @ view.frame[2] / view.radius**2)
+        areas.append(turn * np.cross(du, dv) @ view.frame[2] / view.radius**2)
         inward = (np.sin(np.linspace(0, np.pi, n)[1:-1]) for n in sheet.shape[:2])
         depths.append(np.outer(*inward).ravel())
     points, area = np.vstack(x), np.concatenate(areas)

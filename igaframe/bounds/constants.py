@@ -24,7 +24,7 @@ class Constants:
 
     On a part of the domain where nothing fixes the additive constant, they hold for a suitable
     choice of it. `ellipticity` is a lower bound on the diffusion's eigenvalues, and `stiffest` is
-    about the largest.
+    the largest that was sampled.
     """
 
     friedrichs: float

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ from igaframe.bounds.constants import Constants
 from igaframe.bounds.jumps import Jump
 from igaframe.bounds.majorisation import Majorisation
 from igaframe.bounds.signs import sign_caveats
-from igaframe.discretisation.data_mesh import DataMesh
+from igaframe.discretisation.data_mesh import DataMesh, Lookup
 from igaframe.discretisation.sample import Pair, Sample
 from igaframe.errors import place
 from igaframe.formulas import Function, cover
 from igaframe.formulas.enclosure import finest_tolerance
+from igaframe.geometry import Side
 from igaframe.integration import Accuracy
 from igaframe.integration.operands import Integral, inner
 from igaframe.integration.quadrature import Pieces
@@ -139,13 +141,27 @@ class Hypotheses(ABC):
         offset = np.abs(bounds).max() / np.ptp(bounds, axis=0).max()
         return EVALUATION * offset + self.problem.domain.distortion
 
-    @property
+    @cached_property
     def jump_energy(self) -> float:
-        """The energy norm of the jumps that are tolerated in the Dirichlet data."""
-        length = np.ptp(self.problem.domain.bounds, axis=0).sum() ** (self.problem.dim - 2)
-        if self.problem.domain.axisymmetric:
-            length = 2 * np.pi * self.problem.domain.bounds[1, 0]
-        return float(JUMP_ENERGY * self.jump.size * np.sqrt(self.constants.stiffest * length))
+        """The energy norm of the jumps that are tolerated in the Dirichlet data.
+
+        A ramp takes them out. It stays below their size, which bounds its terms with c and alpha.
+        """
+        if not self.jump.size:
+            return 0.0
+        data, domain, materials = self.data, self.problem.domain, self.problem.materials
+        length = np.ptp(domain.bounds, axis=0).sum() ** (self.problem.dim - 2)
+        if domain.axisymmetric:
+            length = 2 * np.pi * domain.bounds[1, 0]
+        stiffest = max(
+            self.constants.stiffest,
+            _largest(data, None, lambda cells: materials[cells.leader].diffusion.all_entries)[0],
+        )
+        reaction = _largest(data, None, lambda cells: (materials[cells.leader].reaction,))[1]
+        alpha = _largest(data, data.natural_sides, lambda faces: (data.condition(faces).alpha,))[1]
+        return self.jump.size * float(
+            np.sqrt(JUMP_ENERGY**2 * stiffest * length + reaction + alpha)
+        )
 
     def widened(self, value: float, rounding: float, bound: str) -> float:
         """An "upper" or a "lower" bound with its allowances for rounding and for those jumps."""
@@ -193,6 +209,12 @@ class Hypotheses(ABC):
             kind, where = next(iter(data.unresolved.items()))
             cause = (
                 f"{_UNRESOLVED[kind][0].lower()} not smooth near {where}. {_UNRESOLVED[kind][1]}"
+            )
+        elif data.slightly_rough and rough > max(rounding + jumps, 30 * max(sizes) + self.omitted):
+            kind, where = next(iter(data.slightly_rough.items()))
+            cause = (
+                f"{_UNRESOLVED[kind][0].lower()} not smooth near {where}. Smooth it there, or "
+                "raise the tolerance."
             )
         elif self.jump.assumption and jumps > rough + rounding:
             cause = f"the Dirichlet data are singular at {self.jump.where}. Smooth them there."
@@ -280,6 +302,15 @@ class Hypotheses(ABC):
         unseen += self.data.flux.tail * np.sqrt(volume / self.data.length)
         error = total.quadrature_error[0] + unseen
         return Measured(total.total[0], error), size, max(volume - found.errors[1, 0], volume / 4)
+
+
+def _largest(data: DataMesh, sides: list[Side] | None, lookup: Lookup) -> tuple[float, float]:
+    """Bounds on a coefficient and on its integral. What has no enclosure has a caveat instead."""
+    found = data.survey(sides, lambda p: tuple(f for f in lookup(p) if f.constant != 0), True)
+    if found is None:
+        return 0.0, 0.0
+    sizes = np.nan_to_num(found.largest, posinf=0.0)
+    return float(sizes.max()), float(sizes @ found.measure)
 
 
 def as_estimate(

@@ -30,6 +30,8 @@ MOST_UNBOUNDED = 1_500
 FEW_CELLS = 2_000  # a mesh may grow to this size at once, and beyond it fourfold
 NEGLIGIBLE = 1e-12  # relative roughness at which bisection stops
 TOLERATED = 1e-9  # relative roughness of data that are given up as unresolved
+SLIGHT = 0.05  # relative roughness of a coefficient that only widens the bounds
+SLIGHT_CELLS = 15_000  # that may be added for such a coefficient
 SPOTS = np.array([[0.5, 0.5, 0.5], [0.13, 0.71, 0.37], [0.83, 0.19, 0.61]])  # within a cell's box
 
 Lookup = Callable[[Pieces], tuple[Function, ...]]
@@ -93,6 +95,7 @@ class DataMesh(ABC):
 
     `source` and `flux` hold the L2 norms of the rough parts of f and of the Neumann and Robin
     data. `unresolved` names the other kinds of data that bisection gave up on, each with a place.
+    `slightly_rough` does the same for coefficients such as 1 + sqrt(x), which keep the guarantee.
     `estimated` holds the places where the error of an integral had no bound, by cause.
     `homogeneous` says that all Dirichlet data are zero.
     """
@@ -116,6 +119,7 @@ class DataMesh(ABC):
         self._tables: dict[tuple[int, int | None], tuple[Any, Table]] = {}
         self._surveyed: dict[object, tuple[Array, ...]] = {}
         self.unresolved: dict[str, str] = {}
+        self.slightly_rough: dict[str, str] = {}
         floor = _least_diffusion(problem) / self.length
         for name, sides, lookup, judge in (
             ("diffusion", None, self._stiffness, self._judge_stiffness),
@@ -130,8 +134,7 @@ class DataMesh(ABC):
         ):
             if name == "dirichlet" and self.homogeneous:
                 continue
-            if where := self._resolve_pointwise(sides, lookup, judge):
-                self.unresolved[name] = where
+            self._resolve_pointwise(name, sides, lookup, judge)
         self.source = self.flux = Roughness(np.inf, final=False)
         self.requests: list[tuple[float, float]] = []
         self._tighten(None, None)
@@ -352,23 +355,28 @@ class DataMesh(ABC):
         steep = survey.radius > survey.smallest / 2
         return due | (steep & (steep.sum() < FEW_CELLS / 2**self.problem.dim)), roughness
 
-    def _resolve_pointwise(self, sides: list[Side] | None, lookup: Lookup, judge: Judge) -> str:
-        """Bisect until the data are analytic but in the finest cells, or else name a place.
+    def _resolve_pointwise(
+        self, name: str, sides: list[Side] | None, lookup: Lookup, judge: Judge
+    ) -> None:
+        """Bisect until the data are analytic but in the finest cells, or else note a place.
 
-        Data that cannot be resolved leave the meshes as they were.
+        Data that cannot be resolved leave the meshes as they were, unless they are `SLIGHT`.
         """
-        before = self.volume, self.boundary
+        before, slight, first = (self.volume, self.boundary), None, 0
         while survey := self.survey(sides, lookup):
             with np.errstate(all="ignore"):
                 due, roughness = judge(survey)
+            first = first or len(survey.cell)
+            if roughness.max() <= SLIGHT and len(survey.cell) <= first + SLIGHT_CELLS:
+                slight = (self.volume, self.boundary) if name != "dirichlet" else None
             wide = self.divisible(sides, survey)
             if not self._bisect(sides, survey.cell[due & wide]):
                 roughness = np.where(wide | ~np.isfinite(survey.high - survey.low), roughness, 0.0)
-                if roughness.max() <= TOLERATED:
-                    break
-                self.volume, self.boundary = before
-                return place(survey.centre[:, np.argmax(roughness)])
-        return ""
+                if not roughness.max() <= TOLERATED:
+                    self.volume, self.boundary = slight or before
+                    noted = self.slightly_rough if slight else self.unresolved
+                    noted[name] = place(survey.centre[:, np.argmax(roughness)])
+                return
 
     def _resolve_in_mean(
         self, sides: list[Side] | None, lookup: Lookup, wanted: float | None

@@ -4,7 +4,9 @@ Derivatives are classical ones, piece by piece: a kink or a jump contributes not
 """
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
+from igaframe.formulas.evaluation import MOMENTS
 from igaframe.formulas.graph import (
     AXES,
     HALF,
@@ -21,7 +23,22 @@ from igaframe.formulas.graph import (
     total,
 )
 
-_STEEP = ("pow", "div", "log", "asin", "acos", "acosh", "atanh", "atan2")
+_STEEP = ("pow", "div", "log", "asin", "acos", "acosh", "atanh", "atan2", "power log")
+
+
+def moment(g: str, a: Node, m: Node = ZERO) -> Node:
+    """M_g,m(a), the integral of s^m g(s a) from 0 to 1. So M_cos,0(a) is sin(a) / a."""
+    return apply(f"{g} moment", a, m)
+
+
+def moment_slope(g: str, a: Node, m: Node) -> Node:
+    """M_g',m(a)."""
+    return -moment("sin", a, m) if g == "cos" else moment("cos" if g == "sin" else g, a, m)
+
+
+def power_log(a: Node, p: Fraction) -> Node:
+    """a^p log(a), which is 0 at 0 if p is positive."""
+    return apply("power log", a, number(p)) if p > 0 else a**p * apply("log", a)
 
 
 def _bell(a: Node) -> Node:
@@ -55,7 +72,11 @@ def _chain_rule(node: Node, slopes: list[Node]) -> Node:
     if node.op in _SLOPES:
         return _SLOPES[node.op](node.args[0]) * slopes[0]
     (a, b), (da, db) = node.args[-2:], slopes[-2:]
+    if node.op in MOMENTS:
+        return moment_slope(MOMENTS[node.op], a, b + 1) * da
     match node.op:
+        case "power log":
+            return (b * power_log(a, (b.value or Fraction()) - 1) + a ** (b - 1)) * da
         case "add":
             return da + db
         case "mul":

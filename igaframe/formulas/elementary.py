@@ -8,10 +8,23 @@ import numpy as np
 
 from igaframe.arrays import Array
 from igaframe.formulas.cover import EPS
-from igaframe.formulas.evaluation import OPERATIONS
-from igaframe.formulas.intervals import TINY, WHOLE, Range, compose, off_zero
+from igaframe.formulas.evaluation import MOMENTS, OPERATIONS
+from igaframe.formulas.intervals import (
+    TINY,
+    WHOLE,
+    Range,
+    compose,
+    multiply,
+    off_zero,
+    power,
+    scaled,
+    select,
+    settle,
+    undefined_where,
+)
 
 ULPS = 4.0  # the error allowed to NumPy's elementary functions
+MOMENT_ULPS = 256.0
 
 #: Where the functions that are not defined everywhere are.
 DOMAINS = {
@@ -108,6 +121,42 @@ def _error_function(op: str, a: Range) -> Range:
     radius = 1.13 * r * np.exp(r**2 - np.maximum(nearest - r, 0) ** 2)
     slope = 1.13 * np.exp(-(nearest**2))
     return _monotone(op, a, radius, slope, ulps=16 if op == "erf" else 512)
+
+
+def moment(op: str, m: float, a: Range) -> Range:
+    """M_g,m(a). Its slope M_g',m+1 is at most max |g'| / (m + 2), and by parts 2 max |g'| / |a|."""
+    g, r = MOMENTS[op], a.radius
+    top = np.exp(np.maximum(a.high[WHOLE], 0.0)) if g == "exp" else np.ones(1)
+    slopes = top * np.minimum(1 / (m + 2), 2 / a.smallest)
+    if g == "exp":
+        low, high = (OPERATIONS[op](end, m) for end in (a.low, a.high))
+        rounding = MOMENT_ULPS * EPS * high
+    else:
+        rounding = MOMENT_ULPS * EPS * np.clip(a.largest, float(g == "cos"), 1.0)
+        middle = OPERATIONS[op](a.low / 2 + a.high / 2, m)
+        reach = slopes * (a.high / 2 - a.low / 2 + EPS * a.largest)
+        low, high = np.fmax(middle - reach, -1 / (m + 1)), np.fmin(middle + reach, 1 / (m + 1))
+    nearest = np.maximum(a.smallest[WHOLE] - r, 0.0)
+    radius = top * np.expm1(r) * np.minimum(1 / (m + 2), 2 / nearest)
+    low = low * (1 - MOMENT_ULPS * EPS) if g == "exp" else low - rounding
+    found = compose(a, low, high + rounding, radius, slopes[WHOLE], ULPS)
+    noise = found.noise + np.nan_to_num(rounding[WHOLE], posinf=0.0)
+    return undefined_where(a.undefined, replace(found, noise=noise))
+
+
+def power_log(a: Range, p: float) -> Range:
+    """a^p log a for a >= 0 and p > 0. It falls from 0 to its least value at exp(-1 / p)."""
+    ends, turn = [OPERATIONS["power log"](end, p) for end in (a.low, a.high)], np.exp(-1 / p)
+    low = np.where((a.low <= turn) & (turn <= a.high), -1 / (np.e * p), np.minimum(*ends))
+    low = np.where((low == 0) & (a.high > 0) & (a.low < 1), -TINY, low)  # underflow
+    # The exponent is itself rounded, which counts |p log a| < 750 times.
+    near = settle(low, np.maximum(*ends), np.zeros((1, 1, 1)), [(a, np.inf)], 1000, analytic=False)
+    # The integral of its slope's size over a step d, which is largest where that starts from 0.
+    d, far, q = a.noise, np.maximum(a.largest[WHOLE], 1.0), min(p, 1.0)
+    step = (p * (np.abs(np.log(d)) + 1 / q + np.log(far)) + 1) * d**q / q
+    noise = scaled(d, step / d * a.largest[WHOLE] ** (p - q)) + 1000 * EPS * near.largest[WHOLE]
+    near = replace(near, noise=np.fmin(near.noise, noise))
+    return select(a.smallest[WHOLE] > a.noise, multiply(power(a, p), _log(a)), near)
 
 
 RULES: dict[str, Callable[[Range], Range]] = {

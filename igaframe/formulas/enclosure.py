@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from igaframe.arrays import Array
-from igaframe.formulas import elementary, intervals, polynomials
+from igaframe.formulas import centred, elementary, intervals, polynomials
 from igaframe.formulas.cover import EPS, Cover
-from igaframe.formulas.evaluation import Reading, constant_values
+from igaframe.formulas.evaluation import MOMENTS, Reading, constant_values
 from igaframe.formulas.graph import AXES, ZERO, Node, fold, ordered
 from igaframe.formulas.intervals import (
     BESIDE,
@@ -129,6 +129,7 @@ class _Plan(NamedTuple):
     delicate: bool
     tolerances: dict[Node, float]
     deciding: set[Node]
+    variables: dict[Node, Node]  # of the polynomials that `centred` narrows
 
 
 @lru_cache(maxsize=256)
@@ -144,9 +145,13 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
         parts = (a for n in ordered([polynomial]) if n.axes for a in n.args if not a.axes)
         if any(map(loses_digits, parts)):
             del wanted[polynomial]
-    last_user = {a: node for node in nodes for a in node.args if a not in roots}
+    variables = centred.variables(nodes, roots)
+    kept = {*roots, *variables.values(), *(n for n in nodes if not n.axes)}
+    last_user = {a: node for node in nodes for a in node.args if a not in kept}
     constants = constant_values(ordered([*roots, *levels]))
-    return _Plan(nodes, constants, wanted, last_user, bool(below), _tolerances(nodes), set(below))
+    return _Plan(
+        nodes, constants, wanted, last_user, bool(below), _tolerances(nodes), set(below), variables
+    )
 
 
 def _tolerances(nodes: Sequence[Node]) -> dict[Node, float]:
@@ -182,7 +187,7 @@ def _delicate_arguments(node: Node) -> tuple[Node, ...]:
         return () if p is not None and p >= 0 and p.denominator == 1 else node.args[:1]
     if node.op == "div":
         return node.args[1:] if node.args[1].axes else ()
-    if node.op == "if":
+    if node.op in ("if", "power log"):
         return node.args[:1]
     return node.args if node.op in ("abs", "floor", "atan2", *elementary.DOMAINS) else ()
 
@@ -210,7 +215,10 @@ class _Encloser:
     def run(self, roots: Sequence[Node]) -> list[Range]:
         known: dict[Node, Range] = {}
         for node in self.plan.nodes:
-            known[node] = self._sharpened(node, self._rule(node, [known[a] for a in node.args]))
+            found = self._rule(node, [known[a] for a in node.args])
+            if node in self.plan.variables:
+                found = centred.narrowed(node, self.plan.variables[node], known, found)
+            known[node] = self._sharpened(node, found)
             for a in node.args:
                 if self.plan.last_user.get(a) is node:
                     known.pop(a, None)
@@ -239,8 +247,9 @@ class _Encloser:
         crosses = ((a.low[BESIDE] > 0) & (a.high[BESIDE][::-1] < 0)).any(axis=0)
         # A part that was read as zero still crosses beside the face, but no longer counts.
         crosses &= a.continuous & (a.smallest[WHOLE] == 0)
-        if node not in self.plan.deciding:  # a huge slope across the face must not hide a value
-            crosses &= ~a.varies | (a.largest[WHOLE] <= 4 * a.noise)
+        # A huge slope across the face must not hide what varies along it.
+        rounding = ~a.varies | (a.largest[WHOLE] <= 4 * a.noise)
+        crosses &= rounding | (node in self.plan.deciding and self._wobbles(node, a))
         if not crosses.any():
             return a
         value: Array | float = 0.0
@@ -250,6 +259,14 @@ class _Encloser:
             value = np.where(on_face / tolerance > 0.5, tolerance, 0.0)
         self._hold(node, crosses, value, value)
         return select(crosses, _beside(self._constant(value, value), a), a)
+
+    def _wobbles(self, node: Node, a: Range) -> Array:
+        """Where a node may vary just because the face is tiny, or uneven by rounding."""
+        cover, axes = self.cover, list(node.axes)
+        narrow = (cover.high - cover.low <= 32 * cover.margin)[axes].all(axis=0)
+        # Where this fails, it crosses only through a part that was read as zero.
+        own = (a.low[WHOLE] <= a.low.min(axis=0)) & (a.high[WHOLE] >= a.high.max(axis=0))
+        return own & (narrow | (node in self.exact_ranges))
 
     def _constant(self, low: Array | float, high: Array | float) -> Range:
         return intervals.constant(low, high, self.rows)
@@ -265,6 +282,11 @@ class _Encloser:
             )
         if node.op in elementary.RULES:
             return self._elementary(node.op, node.args[0], args[0])
+        if node.op in MOMENTS:
+            return elementary.moment(node.op, self.plan.constants[node.args[1]], args[0])
+        if node.op == "power log":
+            a = self._restricted(node.args[0], args[0], 0.0, np.inf)
+            return elementary.power_log(a, float(self.plan.constants[node.args[1]]))
         return getattr(self, f"_{node.op}")(node, *args)
 
     def _coordinate(self, node: Node) -> Range:

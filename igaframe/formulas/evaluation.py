@@ -15,6 +15,10 @@ Reading = Mapping[Node, tuple[Array, Array]]
 
 MULTIPLIED_POWERS = 16  # whole exponents up to this are faster by repeated squaring
 
+#: The operations M_g,m(a), the integral of s^m g(s a) from 0 to 1, with their g.
+MOMENTS = {"exp moment": "exp", "sin moment": "sin", "cos moment": "cos"}
+_MOMENT_RULE = np.polynomial.legendre.leggauss(24)  # exact to rounding for |a| and m up to 12
+
 
 def _special(name: str, a: Array) -> Array:
     import scipy.special
@@ -40,6 +44,28 @@ def _whole_power(n: int, a: Array, _exponent: object = None) -> Array:
         return a if n == 1 else 1 / _whole_power(-n, a)
     even = np.square(_whole_power(n // 2, a))
     return even * a if n % 2 else even
+
+
+def _moment(g: str, a: Array, m: float) -> Array:
+    """By a Gauss rule near 0, and else by parts: E_m = (exp(z) - m E_m-1) / z, z = a or i a."""
+    a = np.asarray(a)
+    z = np.where(a == 0, 1.0, a)
+    if g == "exp":
+        found = np.where(a == 0, 1.0, np.expm1(z) / z)
+    else:
+        found = np.where(a == 0, 1.0, (np.sin(z) + 2j * np.sin(z / 2) ** 2) / z)
+        z = 1j * z
+    for k in range(1, int(m) + 1):
+        found = (np.exp(z) - k * found) / z
+    found = np.array(found.imag if g == "sin" else found.real)
+    if m and (near := np.abs(a) <= 12).any():
+        rule = zip((_MOMENT_RULE[0] + 1) / 2, _MOMENT_RULE[1] / 2)
+        found[near] = sum(weight * s**m * OPERATIONS[g](s * a[near]) for s, weight in rule)
+    return found
+
+
+def _power_log(a: Array, p: float) -> Array:
+    return np.where(a == 0, 0.0, np.power(a, p) * np.log(a))
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -71,6 +97,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "equal": partial(_compare, np.equal),
     "if": _choose,
     "along": lambda _, slope: slope,
+    "power log": _power_log,
+    **{op: partial(_moment, g) for op, g in MOMENTS.items()},
 }
 
 

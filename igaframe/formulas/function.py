@@ -17,6 +17,7 @@ from igaframe.formulas.enclosure import Enclosure, Split, enclose, loses_digits
 from igaframe.formulas.evaluation import Program, Reading
 from igaframe.formulas.grammar import parse
 from igaframe.formulas.graph import AXES, Node, number
+from igaframe.formulas.removable import regular
 
 _DIFFERENCE_STEP = 6e-6  # about eps^(1/3), which balances truncation and rounding
 
@@ -27,13 +28,16 @@ class Function:
     `datum` is a number, formula text, a SymPy expression in x, y, z, or a vectorised callable of
     points of shape (d, ...). `name` is how messages refer to it. `length` is the size of the
     domain, which sets the step of the finite differences that callables need.
+
+    `graph` is the formula without its removable singularities, or None for a callable.
     """
 
     def __init__(self, datum: Any, name: str = "function", *, length: float = 1.0) -> None:
         self.name = name
         self._length = length
         self._datum: Any = datum._datum if isinstance(datum, Function) else datum
-        self.graph: Node | None = _read(self._datum, name)
+        self._written = _read(self._datum, name)
+        self.graph: Node | None = self._written and regular(self._written)
 
     def __repr__(self) -> str:
         return f"Function({self.text!r})"
@@ -56,23 +60,23 @@ class Function:
     @cached_property
     def expression(self) -> Any:
         """The formula as an unevaluated SymPy expression, or None for a callable."""
-        if self.graph is None:
+        if self._written is None:
             return None
         from igaframe.formulas.symbolic import to_sympy
 
-        return to_sympy(self.graph)
+        return to_sympy(self._written)
 
     @cached_property
     def text(self) -> str:
         """The datum as it was given. Derived data and callables are described in <brackets>."""
-        if self.graph is None:
+        if self._written is None:
             return f"<callable {getattr(self._datum, '__name__', type(self._datum).__name__)}>"
         if isinstance(self._datum, Node):
             return f"<{self.name}>" if self.constant is None else repr(self.constant)
         if _is_sympy(self._datum):
             from igaframe.formulas.symbolic import to_text
 
-            return to_text(self.graph)
+            return to_text(self._written)
         return str(self._datum)
 
     def __call__(self, x: Array, reading: Reading | None = None) -> Array:
@@ -124,10 +128,10 @@ class Function:
 
     def _check_dimension(self, dim: int) -> None:
         """Raise an `InputError` if the formula uses a coordinate beyond the first `dim`."""
-        if self.graph is not None and max(self.graph.axes, default=0) >= dim:
+        if self._written is not None and max(self._written.axes, default=0) >= dim:
             raise InputError(
-                f"The {self.name} {_quoted(self.text)} uses {AXES[max(self.graph.axes)]}, but the "
-                f"problem is {dim}D: its variables are {' and '.join(AXES[:dim])}."
+                f"The {self.name} {_quoted(self.text)} uses {AXES[max(self._written.axes)]}, but "
+                f"the problem is {dim}D: its variables are {' and '.join(AXES[:dim])}."
             )
 
     @cached_property

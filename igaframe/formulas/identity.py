@@ -13,7 +13,7 @@ import math
 from fractions import Fraction
 from itertools import product
 
-from igaframe.formulas.graph import AXES, ZERO, Node, merged_powers, ordered
+from igaframe.formulas.graph import AXES, ZERO, Node, apply, merged_powers, ordered
 
 _PRIME = 314159265358979323846264338327950288459  # 3 mod 4, and near no power of 2 or 10
 _ROOTS = 2  # square roots that are taken in earnest; each doubles the work
@@ -100,6 +100,8 @@ class _Point:
             case "sin" | "cos":
                 t = self._unknown("tangent of the half angle", *args)
                 return (2 * t if node.op == "sin" else 1 - t * t) * _power(1 + t * t, -1)
+            case "power log":
+                return self.value(apply("pow", *node.args)) * self._unknown("log", args[0])
             case "if":
                 return args[2] + self._unknown("truth", args[0]) * (args[1] - args[2])
         return self._unknown(node.op, *args)

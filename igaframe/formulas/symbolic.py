@@ -9,6 +9,7 @@ import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from igaframe.errors import InputError
+from igaframe.formulas.evaluation import MOMENTS
 from igaframe.formulas.graph import (
     AXES,
     COORDINATES,
@@ -61,6 +62,15 @@ def _expression(node: Node, args: list[Any]) -> sympy.Expr:
             return sympy.Mul(args[0], sympy.Pow(args[1], -1, evaluate=False), evaluate=False)
         case "pow":
             return sympy.Pow(*args, evaluate=False)
+        case "power log":
+            return sympy.Mul(
+                sympy.Pow(*args, evaluate=False), sympy.log(args[0], evaluate=False), evaluate=False
+            )
+        case op if op in MOMENTS:
+            s = sympy.Dummy("s")
+            return sympy.Integral(
+                s ** args[1] * getattr(sympy, MOMENTS[op])(s * args[0]), (s, 0, 1)
+            )
         case "less" | "equal":
             relation = sympy.StrictLessThan if node.op == "less" else sympy.Equality
             return _piecewise(sympy.Basic.__new__(relation, *args), sympy.S.One, sympy.S.Zero)

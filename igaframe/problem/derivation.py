@@ -75,30 +75,10 @@ def _source(diffusion: Matrix, reaction: Node, u: Node, axisymmetric: bool) -> N
     derivatives = operator.derivatives
     drift = _dot([derivatives.divergence(row) for row in diffusion], derivatives.gradient(u))
     diffusive = operator(u) + drift
-    if axisymmetric:
-        diffusive = diffusive + over_radius(flux(diffusion, u)[0])
+    if axisymmetric:  # a `Function` removes the singularity on the axis, where it can be
+        diffusive = diffusive + flux(diffusion, u)[0] / COORDINATES[0]
     result = reaction * u - (ZERO if vanishes(diffusive) else diffusive)
     return ZERO if vanishes(result) else result
-
-
-def over_radius(node: Node) -> Node:
-    """node / x, with x cancelled where it is a factor, so that it stays bounded at the axis."""
-    radius, cancelled = COORDINATES[0], dict[Node, Node]()
-    for own in ordered([node]):
-        parts = [cancelled.get(argument) for argument in own.args]
-        if own is radius or own is ZERO:
-            cancelled[own] = ONE if own is radius else ZERO
-        elif own.op == "pow" and parts[0] is not None and (own.args[1].value or 0) >= 1:
-            cancelled[own] = parts[0] * own.args[0] ** (own.args[1] - ONE)
-        elif own.op == "div" and parts[0] is not None:
-            cancelled[own] = parts[0] / own.args[1]
-        elif own.op == "mul" and parts != [None, None]:
-            k = int(parts[0] is None)
-            cancelled[own] = cancelled[own.args[k]] * own.args[1 - k]
-        elif own.op in ("add", "if") and None not in parts[-2:]:
-            a, b = (cancelled[argument] for argument in own.args[-2:])
-            cancelled[own] = a + b if own.op == "add" else choose(own.args[0], a, b)
-    return cancelled[node] if node in cancelled else node / radius
 
 
 def _dot(a: Sequence[Node], b: Sequence[Node]) -> Node:

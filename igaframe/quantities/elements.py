@@ -37,7 +37,7 @@ from igaframe.records.goals import Goal, about
 
 DEGREES = {2: {4: 4_000, 3: 30_000}, 3: {3: 1_500}}  # each up to so many cells, and beyond that 2
 QUADRATURE = 0.02  # the error allowed to squared norms; what remains widens the interval
-BULK = 0.9  # the share of the half-widths that a round refines
+BULK = 0.9  # the largest share of the half-widths that a round refines
 FEW_ADDED = 4_000  # cells, to resolve a weight before anything is solved
 MOST_PIECES = 10_000  # of one generation, for the integral of a weight alone
 AT_A_POINT = (
@@ -221,7 +221,8 @@ class ElementPursuits:
 
     def _refine(self, refinement: Refinement) -> None:
         shares = np.zeros(len(self.data.volume)) + sum(p.indicators for p in self._open)
-        if cause := refinement.refine(shares, BULK):
+        # The shares are in units of the tolerances, so little is refined once those are near.
+        if cause := refinement.refine(shares, min(BULK, 1 - 0.5 / max(shares.sum(), 1.0))):
             for pursuit in self._open:
                 half = pursuit.interval.half_width
                 pursuit.obstacle = f"Its half-width stays at {half:.1e}: {cause}"

@@ -14,6 +14,7 @@ from igaframe.bounds.majorisation import Majorisation
 from igaframe.bounds.residual import Residual
 from igaframe.discretisation.data_mesh import Integrand
 from igaframe.fem.bounds.approximation import Approximation
+from igaframe.fem.bounds.batch import Batch
 from igaframe.fem.bounds.boundary import mismatch_energy
 from igaframe.fem.bounds.data_mesh import keys
 from igaframe.fem.bounds.hypotheses import SimplexHypotheses
@@ -144,16 +145,27 @@ class Majorant:
         a constant in them has no energy that would show it.
         """
         mesh, total = self.data.volume, 0.0
-        for batch in self.data.batches(self.data.region(None), 1):
+        for batch in self.data.batches(self.data.region(None), 2):
             cells = batch.cells
             diffusion = batch.diffusion if batch.diffusion.ndim == 2 else np.trace(batch.diffusion)
             steepness = reference.degree**2 * (mesh.slopes[cells] ** 2).sum(axis=(1, 2))
-            reach = np.abs(mesh.corners[cells]).max(axis=(1, 2)) / mesh.diameters[cells]
-            both = [reference.w[cells], *([v.interpolant(mesh, v.order, cells)] if v else [])]
-            size = np.max([np.abs(f).max(axis=1) + reach * np.ptp(f, axis=1) for f in both], axis=0)
-            squares = batch.integral(
-                size[:, None] ** 2 * (diffusion * steepness[:, None] + batch.c)
-            )
+            size = _effective_size(batch, reference.w[cells], reference.degree)
+            if v:
+                own = _effective_size(batch, v.interpolant(mesh, v.order, cells), v.order)
+                size = np.maximum(size, own)
+            density = (diffusion * steepness[:, None] + batch.c) * np.ones(len(batch.weights))
+            squares = size**2 * batch.integral(density)
             flow = self.hypotheses.constants.friedrichs * np.abs(reference.y[cells]).max(axis=1)
             total += np.nansum(squares + flow**2 / mesh.volumes[cells])
         return float(2 * EVALUATION * np.sqrt(total))
+
+
+def _effective_size(batch: Batch, local: Array, degree: int) -> Array:
+    """Per cell, about |f| + |x| . |grad f| / 4: rounding moves f by a few epsilons of that.
+
+    In a thin cell the gradient may be far larger than the rise of f over the diameter.
+    """
+    far = np.abs(batch.pieces.corners).max(axis=1)
+    rise = far.max(axis=1) / batch.mesh.diameters[batch.cells] * np.ptp(local, axis=1)
+    steep = (far.T[..., None] * np.abs(batch.polynomial(local, degree)[1])).sum(axis=0).max(axis=1)
+    return np.abs(local).max(axis=1) + np.maximum(rise, steep / 4)

@@ -1,5 +1,7 @@
 """Meshes and functions built to slip past the checks."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import skfem
@@ -112,3 +114,20 @@ def test_a_material_with_a_switch_that_touches_no_dirichlet_side():
     basis = skfem.Basis(mesh, skfem.ElementTriP1())
     found = iga.certify(iga.Problem(mesh, dirichlet="x", material=[core]), (basis, basis.zeros()))
     assert found.guaranteed and found.lower <= 1 <= found.upper
+
+
+@pytest.mark.parametrize(("thickness", "angle"), [(1e-10, 0.6), (2e-10, 0.3)])
+def test_a_step_across_a_thin_slanted_layer_far_from_the_origin(thickness, angle):
+    """Rounded points shift its values by 1e-3. The solution is constant; the error is rational."""
+    plain = skfem.MeshTri.init_tensor([0, 0.5, 1], [0, 0.5, 0.5 + thickness, 1])
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    mesh, step = skfem.MeshTri(turn @ plain.p + 1000, plain.t), 1 * (plain.p[1] > 0.5)
+    energy = 0
+    for corners in mesh.t.T:
+        x, y = (np.array([*map(Fraction, row[1:] - row[0])]) for row in mesh.p[:, corners])
+        a, b = (step[corners[1:]] - step[corners[0]]).tolist()
+        twice_area = abs(x[0] * y[1] - x[1] * y[0])
+        energy += ((a * y[1] - b * y[0]) ** 2 + (a * x[1] - b * x[0]) ** 2) / twice_area / 2
+    field = skfem.Basis(mesh, skfem.ElementTriP2()), np.r_[step, step[mesh.facets].mean(axis=0)]
+    found = iga.certify(iga.Problem(mesh, boundary=FLUXES), field)
+    assert found.guaranteed and 0.5 * energy**0.5 <= found.lower <= energy**0.5 <= found.upper

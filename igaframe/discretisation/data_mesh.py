@@ -31,7 +31,7 @@ FEW_CELLS = 2_000  # a mesh may grow to this size at once, and beyond it fourfol
 NEGLIGIBLE = 1e-12  # relative roughness at which bisection stops
 TOLERATED = 1e-9  # relative roughness of data that are given up as unresolved
 SLIGHT = 0.05  # relative roughness of a coefficient that only widens the bounds
-SLIGHT_CELLS = 15_000  # that may be added for such a coefficient
+SLIGHT_CELLS = {2: 30_000, 3: 6_000}  # that may be added for such a coefficient
 SPOTS = np.array([[0.5, 0.5, 0.5], [0.13, 0.71, 0.37], [0.83, 0.19, 0.61]])  # within a cell's box
 
 Lookup = Callable[[Pieces], tuple[Function, ...]]
@@ -362,12 +362,12 @@ class DataMesh(ABC):
 
         Data that cannot be resolved leave the meshes as they were, unless they are `SLIGHT`.
         """
-        before, slight, first = (self.volume, self.boundary), None, 0
+        before, slight, most = (self.volume, self.boundary), None, 0
         while survey := self.survey(sides, lookup):
             with np.errstate(all="ignore"):
                 due, roughness = judge(survey)
-            first = first or len(survey.cell)
-            if roughness.max() <= SLIGHT and len(survey.cell) <= first + SLIGHT_CELLS:
+            most = most or len(survey.cell) + SLIGHT_CELLS[self.problem.dim]
+            if roughness.max() <= SLIGHT and len(survey.cell) <= most:
                 slight = (self.volume, self.boundary) if name != "dirichlet" else None
             wide = self.divisible(sides, survey)
             if not self._bisect(sides, survey.cell[due & wide]):

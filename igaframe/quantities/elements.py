@@ -175,7 +175,7 @@ class ElementPursuit(Standing, Outline):
 
         def integrand(sample: SimplexSample) -> list[Integral]:
             parts, w = self._parts(primal, sample), primal.reference.function(sample)
-            if sample.on_face and sample.values.condition.kind == "dirichlet":
+            if sample.values.condition and sample.values.condition.kind == "dirichlet":
                 return interval.on_dirichlet_face(sample, parts, w, adjoint.flux(sample)[1])
             condition = data.scale.max() * np.abs(mesh.slopes[sample.values.cells]).max(axis=(1, 2))
             z = adjoint.function(sample)

@@ -155,7 +155,14 @@ def on_support(
     total = sum((inner(*pair) for pair in pairs), Integral())
     omitted = hypotheses.omitted_square(sample, Pair(tested + zeta.value, zeta.gradient))
     size = _absolute(sample, pairs)
-    return [total, omitted, *map(Integral, (size, size * condition, energy, 0.0))]
+    return [
+        total,
+        omitted,
+        Integral(size),
+        Integral(size * condition),
+        Integral(energy),
+        Integral(),
+    ]
 
 
 def on_dirichlet_face(sample: Sample, parts: Parts, w: Pair, inflow: Operand) -> list[Integral]:

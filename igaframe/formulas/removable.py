@@ -182,8 +182,10 @@ class _Rewriter:
             for node in ordered([root], skip=values):
                 if node.args:
                     values[node] = OPERATIONS[node.op](*(np.float64(values[a]) for a in node.args))
+                elif node.value is None:
+                    values[node] = _SPOT.get(node.op, math.pi)
                 else:
-                    values[node] = _SPOT.get(node.op, math.pi) if node.value is None else node.value
+                    values[node] = float(node.value)
         return float(values[root])
 
     def is_away_from_zero(self, node: Node) -> bool:

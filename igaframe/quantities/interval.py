@@ -171,7 +171,7 @@ def on_dirichlet_face(sample: Sample, parts: Parts, w: Pair, inflow: Operand) ->
     total = inner(g, parts.tested) + inner(inflow, g - w.value)
     size = _absolute(sample, [(g, parts.tested), (g, inflow), (w.value, inflow)])
     outflow = _absolute(sample, [(inflow, sample.one)])
-    return [total, *map(Integral, (0.0, size, 0.0, 0.0, outflow))]
+    return [total, Integral(), Integral(size), Integral(), Integral(), Integral(outflow)]
 
 
 def _absolute(sample: Sample, pairs: list[tuple[Operand, Operand]]) -> Array:

@@ -1,7 +1,11 @@
 """The adjoint solution of one quantity on splines, and the integrals that `interval` needs."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from igaframe.bounds.splines.directions import directions
 from igaframe.bounds.splines.majorisation import majorise, meets_dirichlet_data
 from igaframe.bounds.splines.own_flux import QUADRATURE, OwnFlux
 from igaframe.discretisation.spline_sample import SplineSample
@@ -23,7 +27,10 @@ def enclose(primal: OwnFlux, functional: Functional, wanted: float) -> Enclosure
     adjoint = majorise(primal.hypotheses, zeta, eta, QUADRATURE, True, functional, slack)
     both = Majorants(primal, adjoint, not (zeta.coefficients.any() or eta.coefficients.any()))
     found = _computed_terms(primal, functional, zeta, eta, both.tolerance(wanted, norm))
-    return both.enclosure(functional, found)
+    (own, dual), of_primal = both.shares(functional.quadratic), primal.directions
+    of_adjoint = partial(directions, functional.data, zeta, eta, adjoint.indicators)
+    enclosure = both.enclosure(functional, found)
+    return replace(enclosure, by_direction=lambda: own * of_primal() + dual * of_adjoint())
 
 
 def _adjoint(primal: OwnFlux, functional: Functional) -> tuple[Spline, float]:

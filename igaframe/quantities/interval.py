@@ -11,6 +11,7 @@ the Dirichlet sides. With majorants U and Z, and the size B of z that `boundary_
     |R(e)| <= (U + B) Z + B Z_L2
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -43,6 +44,7 @@ class Enclosure:
     size: float
     shares: Array
     underflows: bool = False  # squares of the weights may have been lost
+    by_direction: Callable[[], Array] | None = None  # the shares (d, cells), where they are known
 
 
 class Primal(Protocol):
@@ -86,6 +88,18 @@ class Majorants(NamedTuple):
         """The error allowed to the computed terms, for an adjoint of about that energy `norm`."""
         return max(0.05 * self.remainder, 0.02 * wanted, EVALUATION * self.primal.norm * norm)
 
+    def shares(self, quadratic: bool) -> Array:
+        """(2, cells): those of the half-width that are due to the solution, and to the adjoint.
+
+        U Z changes by half of itself times the relative change of U^2 plus that of Z^2.
+        """
+        both = self.primal.error.indicators, self.adjoint.indicators
+        weights = self.big_z + quadratic * self.big_u, self.big_z
+        shares = np.array(
+            [w * squares / (squares.sum() or 1.0) for w, squares in zip(weights, both)]
+        )
+        return shares / (shares.sum() or 1.0)
+
     def enclosure(self, functional: Outline, found: Integrals) -> Enclosure:
         """`found` has the computed terms, summed over the domain and all its sides."""
         primal, adjoint, big_u, big_z = self.primal, self.adjoint, self.big_u, self.big_z
@@ -118,7 +132,7 @@ class Majorants(NamedTuple):
                 scale * (found.estimate[0].sum() + own.estimate * big_z + adjoint.estimate * big_u)
             ),
             size=float(scale * size),
-            shares=_shares(own.indicators, adjoint.indicators, functional.quadratic, big_u, big_z),
+            shares=np.add(*self.shares(functional.quadratic)),
             underflows=bool(faint or 0 < size < UNDERFLOW and not functional.quadratic),
         )
 
@@ -180,10 +194,3 @@ def _absolute(sample: Sample, pairs: list[tuple[Operand, Operand]]) -> Array:
         sample.product(np.abs(a.values), np.abs(b.values)) for a, b in pairs if a.terms and b.terms
     ]
     return np.sum([np.zeros(len(sample.located.pieces)), *sizes], axis=0)
-
-
-def _shares(own: Array, adjoint: Array, quadratic: bool, big_u: float, big_z: float) -> Array:
-    """U Z changes by half of itself times the relative change of U^2 plus that of Z^2."""
-    own, adjoint = (squares / (squares.sum() or 1.0) for squares in (own, adjoint))
-    shares = big_z * (own + adjoint) + quadratic * big_u * own
-    return shares / (shares.sum() or 1.0)

@@ -1,9 +1,10 @@
 """The quantities of a run from step to step: their intervals, and where to refine for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from igaframe.arrays import Array
 from igaframe.bounds.hypotheses import EVALUATION
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.own_flux import OwnFlux
@@ -22,6 +23,9 @@ from igaframe.quantities.site import Site
 from igaframe.quantities.standing import Standing
 from igaframe.quantities.weighted import WeightedFunctional
 from igaframe.records.goals import Goal, about
+from igaframe.splines import Need
+
+AIM = 0.6  # of the wanted half-width, since a prediction may fall short
 
 TWO_VALUES = (
     "The point lies on a slit, or where the domain touches itself, so the solution has a value on "
@@ -37,6 +41,7 @@ class Pursuit(Standing):
         self._data, self._first = data, first
         self._functional: Functional | None = None
         self._site: Site | None = None
+        self.by_direction: Callable[[], Array] | None = None
         with about(goal.name):
             self._read()
 
@@ -72,6 +77,7 @@ class Pursuit(Standing):
             caveats += hypotheses.underflow(primal.error.bound, not primal.w.coefficients.any())
         assumptions = (*problem.domain.assumptions, *hypotheses.assumptions, *self._moved())
         self._narrow(found, caveats, assumptions)
+        self.by_direction = found.by_direction
         return self._judge(found, hypotheses)
 
     def _enclose(self, primal: OwnFlux) -> Enclosure:
@@ -130,3 +136,10 @@ def advance(pursuits: Sequence[Pursuit], context: Context) -> dict[str, Interval
     if any(too_rough):
         SplineHypotheses.of(context).resolve_by(0.2)
     return {pursuit.goal.name: pursuit.interval for pursuit in pursuits}
+
+
+def need_of(pursuits: Sequence[Pursuit]) -> Need:
+    """What those that are not settled ask of the next mesh."""
+    excess = {p.by_direction: np.sum(p.indicators) for p in pursuits if not p.settled}
+    errors = np.sum([size * shares() for shares, size in excess.items() if shares], axis=0)
+    return Need(errors, AIM * min(len(excess) ** 0.5 / sum(excess.values()), 1.0))

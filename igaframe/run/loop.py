@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ParamSpec, TextIO, TypeVar
 
 import numpy as np
@@ -27,7 +27,7 @@ from igaframe.output.folder import Folder
 from igaframe.output.progress import Progress
 from igaframe.problem import Problem
 from igaframe.quantities.peaks import peaks, within
-from igaframe.quantities.pursuit import Pursuit, advance
+from igaframe.quantities.pursuit import Pursuit, advance, need_of
 from igaframe.records.goals import choose_goals
 from igaframe.records.results import Record
 from igaframe.records.stages import Spec, choose_estimators
@@ -163,13 +163,16 @@ class Run:
     ) -> None:
         if estimators is None:
             estimators = earlier_stages("estimator", start) or None
+        usual_refiner = "dyadic" if self.basis.hierarchical else "tensor"
+        if self.goals and start is None:
+            solver = solver or "direct"  # the flux is factorised anyway, and adjoints share factors
         if self.goals and not self.stop.of_energy:
             estimators = (
                 [{"name": "majorant", "sharp": False}] if estimators is None else estimators
             )
             if marker is None and start is None:
                 marker = {"name": "bulk", "theta": QUANTITY_THETA}
-        usual_refiner = "dyadic" if self.basis.hierarchical else "tensor"
+                usual_refiner = "directional"
         self._stages = (
             *choose_estimators(estimators),
             choose_stage(Marker, marker, "bulk", start),
@@ -237,7 +240,12 @@ class Run:
 
     def _mark_and_refine(self, step: Step, for_energy: bool) -> Array | None:
         """Move on to the next basis and return the marked cells, or end the run."""
-        basis, marked = step.basis, self._mark(step, for_energy)
+        basis = step.basis
+        if not for_energy and (predicted := self._predict(basis)):
+            self.basis, centres = predicted, np.add(*basis.mesh.cells.corners(basis.mesh.grid)) / 2
+            hosts = predicted.mesh.locate(basis.mesh.cells.patch, centres)
+            return (predicted.mesh.widths[:, hosts] < 0.99 * basis.mesh.widths).any(axis=0)
+        marked = self._mark(step, for_energy)
         if not marked.any():
             self.ending = self.stop.limited("No cell was marked.", not self.stop.has_tolerance)
             return None
@@ -286,7 +294,16 @@ class Run:
         return marked
 
     def _refine(self, basis: Basis, marked: Array) -> Basis:
-        finer = self.refiner.refine(basis, marked)
+        return self._checked(self.refiner.refine(basis, marked))
+
+    def _predict(self, basis: Basis) -> Basis | None:
+        """The refiner's own choice, if it has one that is finer and not too large."""
+        finer = self.refiner.predict(basis, partial(need_of, self._pursuits))
+        if finer is None or self.stop.too_large(self._checked(finer), self.problem.components):
+            return None
+        return finer if finer.dofs > basis.dofs else None
+
+    def _checked(self, finer: Any) -> Basis:
         if not isinstance(finer, Basis):
             raise PluginError(
                 f"The refiner {label(registry.describe(self.refiner))} must return a Basis, but "

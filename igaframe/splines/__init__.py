@@ -4,6 +4,7 @@ from igaframe.splines.boxes import Boxes, Region
 from igaframe.splines.cells import Cells
 from igaframe.splines.coarsening import coarsened
 from igaframe.splines.compilation import compiled
+from igaframe.splines.directional import Need, graded_towards
 from igaframe.splines.grid import SMOOTH, Grid
 from igaframe.splines.levels import LevelSplines
 from igaframe.splines.marking import holding, largest
@@ -19,12 +20,14 @@ __all__ = [
     "Grid",
     "LevelSplines",
     "Mesh",
+    "Need",
     "Region",
     "Space",
     "Spline",
     "coarsened",
     "common_refinement",
     "compiled",
+    "graded_towards",
     "holding",
     "largest",
     "product_space",

@@ -6,7 +6,7 @@ from igaframe_plugins.equations import DiffusionEquation, FormEquation
 from igaframe_plugins.estimators import Majorant, Minorant, Residual, TrueError
 from igaframe_plugins.markers import GARU, PUCA, Bulk, Doerfler, Uniform
 from igaframe_plugins.quantities import Energy, Flux, Integral, Mean, Value
-from igaframe_plugins.refiners import Admissible, Dyadic, Tensor
+from igaframe_plugins.refiners import Admissible, Directional, Dyadic, Tensor
 from igaframe_plugins.solvers import Auto, Direct, FastDiagonalisation, Multigrid, Pardiso
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Bulk",
     "Direct",
     "Doerfler",
+    "Directional",
     "Dyadic",
     "FastDiagonalisation",
     "Majorant",
@@ -60,7 +61,12 @@ def igaframe_markers() -> dict[str, type]:
 
 @hookimpl
 def igaframe_refiners() -> dict[str, type]:
-    return {"dyadic": Dyadic, "admissible": Admissible, "tensor": Tensor}
+    return {
+        "dyadic": Dyadic,
+        "directional": Directional,
+        "admissible": Admissible,
+        "tensor": Tensor,
+    }
 
 
 @hookimpl

@@ -1,11 +1,12 @@
 """A solution with a flux on its own mesh, and the factorised systems that gave them."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from igaframe import registry
 from igaframe.bounds.majorisation import Majorisation
+from igaframe.bounds.splines.directions import directions
 from igaframe.bounds.splines.flux import FluxSystem
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.majorisation import boundary_gap, majorise
@@ -40,6 +41,9 @@ class OwnFlux:
         )
         self.y = self.system.balanced(self.w)
         self.error: Majorisation = majorise(self.hypotheses, self.w, self.y, QUADRATURE, True)
+        self.directions = cache(
+            partial(directions, context.data, self.w, self.y, self.error.indicators)
+        )
 
     @staticmethod
     def of(context: Context) -> "OwnFlux":

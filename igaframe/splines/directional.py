@@ -1,0 +1,155 @@
+"""Refinement by direction: the knot lines that lower a known error at the least cost.
+
+A slab is one knot span of one direction, followed through all patches that interfaces tie to it.
+Cutting it into m equal parts divides its squared error by about m^(2 p). But where the error peaks
+at a wall, that is the end of a patch or a kink, the solution is singular there or has a layer. Then
+m geometric layers divide it by RATIO^(-2 lambda m). Each slab takes the m that minimises
+
+    error * gain(m) + price * m * (the functions that one more line adds),
+
+with the one price at which the errors sum to what is wanted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from igaframe.arrays import Array
+from igaframe.splines.grid import SMOOTH, Grid
+from igaframe.splines.mesh import Mesh
+
+RATIO = {2: 0.5, 3: 0.35}  # of successive layers
+EXPONENT = 0.7  # lambda: about that of a re-entrant corner
+PEAK = 2.5  # the squared error at a wall, over what its neighbour's would suggest
+MOST_LINES = 8  # in one slab at a time
+THINNEST = 2.0**-24  # of a patch: longer and thinner cells cost the solves their digits
+GROWTH = {2: 8, 3: 5}  # of the functions in one step
+FEW_FUNCTIONS = 1500  # which a step may always reach
+LOCAL_COST = {2: 1.0, 3: 1.0}
+
+
+class Need(NamedTuple):
+    """Squared `errors` (d, cells), by the direction in which each cell is too coarse.
+
+    Their sum should fall to that `share` of itself.
+    """
+
+    errors: Array
+    share: float
+
+
+def graded_towards(mesh: Mesh, degree: int, need: Need) -> Mesh | None:
+    """A finer tensor mesh that should meet the need, or come closer if that is far off.
+
+    None if the mesh is no tensor mesh, or if splitting single cells is the better way on.
+    """
+    if mesh.levels > 1 or not 0 < need.errors.sum() < np.inf:
+        return None
+    slabs = _Slabs(mesh, degree, need.errors / need.errors.sum())
+    lines = slabs.cheapest(need.share)
+    if not lines.any() or slabs.too_thin(lines) or slabs.local_is_cheaper(lines):
+        return None
+    return Mesh.of(slabs.grid_with(lines))
+
+
+class _Slabs:
+    """Arrays are by slab. Each is seen in the first patch that it runs through."""
+
+    def __init__(self, mesh: Mesh, degree: int, errors: Array) -> None:
+        self.mesh, self.degree, self.errors, grid = mesh, degree, errors, mesh.grid
+        counts = grid.shape.ravel()  # lines and their spans are numbered by patch and direction
+        self.start = counts.cumsum() - counts
+        self.slab = _tied_spans(grid, self.start)
+        span = np.unique(self.slab, return_index=True)[1]
+        self.line = np.searchsorted(self.start, span, "right") - 1
+        self.of_cell = self.slab[
+            self.start.reshape(-1, mesh.dim)[mesh.cells.patch] + mesh.cells.index
+        ].T
+        self.error = np.bincount(self.of_cell.ravel(), errors.ravel())
+        functions = grid.shape + degree
+        across = functions.prod(axis=1, keepdims=True) / functions
+        self.cost = np.bincount(self.slab, np.repeat(across.ravel(), counts))
+
+        breaks, smoothness = (
+            np.concatenate([line for patch in part for line in patch])
+            for part in (grid.breaks, grid.smoothness)
+        )
+        wall = smoothness < SMOOTH
+        wall[self.start + np.arange(len(counts))] = wall[(counts + 1).cumsum() - 1] = True
+        first = span + self.line
+        self.ends = np.array([breaks[first], breaks[first + 1]])
+        self.width, self.towards = self.ends[1] - self.ends[0], np.full(len(span), -1)
+        for end in (0, 1):
+            own = np.flatnonzero(wall[first + end] & ~wall[first + 1 - end])
+            beside = self.slab[span[own] + 1 - 2 * end]
+            expected = self.error[beside] * (self.width[own] / self.width[beside]) ** 3
+            self.towards[own[self.error[own] > PEAK * expected]] = end
+
+    def gains(self) -> Array:
+        """(slabs, 1 + MOST_LINES): the share of the error that stays, by the number of lines."""
+        lines = np.arange(MOST_LINES + 1)
+        layered = RATIO[self.mesh.dim] ** (2 * EXPONENT * lines)
+        # Until a feature is resolved the order is lower, and splines gain little from one knot.
+        even = (1.0 + lines) ** -(1.5 * self.degree)
+        return np.where(self.towards[:, None] >= 0, layered, even)
+
+    def cheapest(self, share: float) -> Array:
+        """The number of lines for each slab."""
+        errors = self.error[:, None] * self.gains()
+        costs = self.cost[:, None] * np.arange(MOST_LINES + 1)
+        most = max(GROWTH[self.mesh.dim] * self.functions(0 * self.line), FEW_FUNCTIONS)
+
+        def at(price: float) -> Array:
+            return (errors + np.exp(price) * costs).argmin(axis=1)
+
+        low, high = -80.0, 0.0  # logarithms of the price
+        for _ in range(24):
+            lines = at(price := (low + high) / 2)
+            short = errors[np.arange(len(lines)), lines].sum() > share
+            low, high = (low, price) if short and self.functions(lines) <= most else (price, high)
+        return at(low if self.functions(at(low)) <= most or not at(high).any() else high)
+
+    def functions(self, lines: Array) -> float:
+        """About how many there are with those lines."""
+        counts = np.add.reduceat(1 + lines[self.slab], self.start).reshape(-1, self.mesh.dim)
+        return float((counts + self.degree - 1.0).prod(axis=1).sum())
+
+    def too_thin(self, lines: Array) -> bool:
+        return bool((self.width * self._least(lines) < THINNEST).any())
+
+    def _least(self, lines: Array) -> Array:
+        return np.where(self.towards >= 0, RATIO[self.mesh.dim] ** lines, 1 / (1 + lines))
+
+    def local_is_cheaper(self, lines: Array) -> bool:
+        return False
+
+    def grid_with(self, lines: Array) -> Grid:
+        inserted: dict[tuple[int, int], list[Array]] = {}
+        for slab in np.flatnonzero(lines):
+            steps, end = np.arange(1, lines[slab] + 1), self.towards[slab]
+            shares = steps / (len(steps) + 1) if end < 0 else RATIO[self.mesh.dim] ** steps
+            start, stop = self.ends[:: -1 if end == 1 else 1, slab]
+            key = divmod(int(self.line[slab]), self.mesh.dim)
+            inserted.setdefault(key, []).append(start + (stop - start) * shares)
+        breaks = {key: np.sort(np.concatenate(parts)) for key, parts in inserted.items()}
+        return self.mesh.grid.with_breaks(
+            {k: (b, np.full(len(b), SMOOTH)) for k, b in breaks.items()}
+        )
+
+
+def _tied_spans(grid: Grid, start: Array) -> Array:
+    """The slab of every span; those of a line begin at its `start`."""
+    links, counts, pairs = grid.links, grid.shape.ravel(), [np.zeros((2, 0), np.int64)]
+    for side, k in np.ndindex(2 * grid.dim, grid.dim):
+        patch = np.flatnonzero((links.other[:, side] >= 0) & (k != side // 2))
+        own = patch * grid.dim + k
+        other = links.other[patch, side] * grid.dim + links.axes[patch, side, k]
+        line = np.repeat(np.arange(len(own)), counts[own])
+        index = np.arange(len(line)) - (counts[own].cumsum() - counts[own])[line]
+        carried = np.where(links.flips[patch, side, k][line], counts[own][line] - 1 - index, index)
+        pairs.append(np.array([start[own][line] + index, start[other][line] + carried]))
+    ends = np.hstack(pairs)
+    tied = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(counts.sum(),) * 2)
+    return connected_components(tied, directed=False)[1]

@@ -1,7 +1,7 @@
 """Cells that are worth more than one level of refinement in a step.
 
 At a singularity a level gains only a factor of about two, and each step costs an adjoint problem
-per quantity. So a cell that alone exceeds the tolerance is refined several times over.
+per quantity. So a few cells that exceed the tolerance are refined several times over.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.splines import Mesh
 
-SHARE = 0.005  # of the indicators' sum, below which a cell is no peak
+SHARE = 0.003  # of the indicators' sum, below which a cell is no peak
 SPARE_CELLS = 200  # each further level may add this many, and half the mesh's own
 
 
@@ -21,7 +21,8 @@ def peaks(mesh: Mesh, excess: Array, further: int) -> Array:
     room = (SPARE_CELLS + len(mesh) // 2) // 2 ** (mesh.dim * (further + 1))
     ordered = np.sort(excess)[::-1]
     first_left_out = ordered[room] * 1.01 if room < len(ordered) else 0.0  # equals stay together
-    return excess > max(0.25 * 3.0**further, SHARE * excess.sum(), first_left_out)
+    chosen = excess > max(SHARE * excess.sum(), first_left_out)
+    return chosen & (excess[chosen].sum() > 0.25 * 3.0**further)
 
 
 def within(finer: Mesh, mesh: Mesh, cells: Array) -> Array:

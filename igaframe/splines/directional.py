@@ -10,6 +10,7 @@ m geometric layers divide it by RATIO^(-2 lambda m). Each slab takes the m that 
 with the one price at which the errors sum to what is wanted.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,6 @@ MOST_LINES = 8  # in one slab at a time
 THINNEST = 2.0**-24  # of a patch: longer and thinner cells cost the solves their digits
 GROWTH = {2: 8, 3: 5}  # of the functions in one step
 FEW_FUNCTIONS = 1500  # which a step may always reach
-LOCAL_COST = {2: 1.0, 3: 1.0}
 
 
 class Need(NamedTuple):
@@ -48,17 +48,38 @@ def graded_towards(mesh: Mesh, degree: int, need: Need) -> Mesh | None:
     if mesh.levels > 1 or not 0 < need.errors.sum() < np.inf:
         return None
     slabs = _Slabs(mesh, degree, need.errors / need.errors.sum())
-    lines = slabs.cheapest(need.share)
-    if not lines.any() or slabs.too_thin(lines) or slabs.local_is_cheaper(lines):
+    lines = slabs.cheapest(need.share, max(GROWTH[mesh.dim] * slabs.functions(), FEW_FUNCTIONS))
+    if not lines.any() or slabs.too_thin(lines):
+        return None
+    if slabs.functions(lines) > 2 * FEW_FUNCTIONS and slabs.single_cells_win(need.share):
         return None
     return Mesh.of(slabs.grid_with(lines))
+
+
+def _cheapest(
+    errors: Array, costs: Array, wanted: float, affordable: Callable[[Array], bool] = lambda _: True
+) -> Array:
+    """One choice per row of (n, choices), whose `errors` sum to what is `wanted` at the least cost.
+
+    If that is not `affordable`, they come as close as is.
+    """
+
+    def at(price: float) -> Array:
+        return (errors + price * costs).argmin(axis=1)
+
+    low, high = 1e-35, 1.0
+    for _ in range(20):
+        chosen = at(price := np.sqrt(low * high))
+        short = errors[np.arange(len(chosen)), chosen].sum() > wanted
+        low, high = (low, price) if short and affordable(chosen) else (price, high)
+    return at(low if affordable(at(low)) or not at(high).any() else high)
 
 
 class _Slabs:
     """Arrays are by slab. Each is seen in the first patch that it runs through."""
 
     def __init__(self, mesh: Mesh, degree: int, errors: Array) -> None:
-        self.mesh, self.degree, self.errors, grid = mesh, degree, errors, mesh.grid
+        self.mesh, self.degree, self.in_cells, grid = mesh, degree, errors, mesh.grid
         counts = grid.shape.ravel()  # lines and their spans are numbered by patch and direction
         self.start = counts.cumsum() - counts
         self.slab = _tied_spans(grid, self.start)
@@ -86,44 +107,45 @@ class _Slabs:
             beside = self.slab[span[own] + 1 - 2 * end]
             expected = self.error[beside] * (self.width[own] / self.width[beside]) ** 3
             self.towards[own[self.error[own] > PEAK * expected]] = end
-
-    def gains(self) -> Array:
-        """(slabs, 1 + MOST_LINES): the share of the error that stays, by the number of lines."""
-        lines = np.arange(MOST_LINES + 1)
-        layered = RATIO[self.mesh.dim] ** (2 * EXPONENT * lines)
         # Until a feature is resolved the order is lower, and splines gain little from one knot.
-        even = (1.0 + lines) ** -(1.5 * self.degree)
-        return np.where(self.towards[:, None] >= 0, layered, even)
+        self.order, lines = 1.5 * degree, np.arange(MOST_LINES + 1)
+        layered, even = RATIO[mesh.dim] ** (2 * EXPONENT * lines), (1.0 + lines) ** -self.order
+        self.remaining = self.error[:, None] * np.where(self.towards[:, None] >= 0, layered, even)
 
-    def cheapest(self, share: float) -> Array:
-        """The number of lines for each slab."""
-        errors = self.error[:, None] * self.gains()
+    def cheapest(self, share: float, most: float = np.inf) -> Array:
+        """The lines for each slab that leave that `share`, within the `most` functions."""
         costs = self.cost[:, None] * np.arange(MOST_LINES + 1)
-        most = max(GROWTH[self.mesh.dim] * self.functions(0 * self.line), FEW_FUNCTIONS)
+        return _cheapest(self.remaining, costs, share, lambda lines: self.functions(lines) <= most)
 
-        def at(price: float) -> Array:
-            return (errors + np.exp(price) * costs).argmin(axis=1)
+    def single_cells_win(self, share: float) -> bool:
+        """Whether the error falls as far with fewer functions if each cell is split by itself.
 
-        low, high = -80.0, 0.0  # logarithms of the price
-        for _ in range(24):
-            lines = at(price := (low + high) / 2)
-            short = errors[np.arange(len(lines)), lines].sum() > share
-            low, high = (low, price) if short and self.functions(lines) <= most else (price, high)
-        return at(low if self.functions(at(low)) <= most or not at(high).any() else high)
+        Towards a singularity each level adds a few rings of cells around it. Those double with each
+        direction in which the cell is fine enough, as along an edge.
+        """
+        dim, levels, error = self.mesh.dim, np.arange(MOST_LINES + 1), self.in_cells.sum(axis=0)
+        mean = self.error / np.bincount(self.of_cell.ravel())
+        peaked = (self.towards[self.of_cell] >= 0) & (self.in_cells >= 0.5 * mean[self.of_cell])
+        singular = peaked.any(axis=0)[:, None]
+        remaining = error[:, None] * 2.0 ** (-levels * np.where(singular, 2 * EXPONENT, self.order))
+        along = (self.in_cells < 0.1 * error).sum(axis=0)
+        rings = (2**dim - 1) * self.degree * 2.0 ** np.outer(along, levels)
+        added = np.where(singular, rings.cumsum(axis=1) - rings, 2 * (2.0 ** (dim * levels) - 1))
+        # Both models hold for a few levels only, so they are compared no further off than that.
+        share = max(share, 4 * self.remaining[:, -1].sum(), 4 * remaining[:, -1].sum())
+        local = added[np.arange(len(error)), _cheapest(remaining, added, share)].sum()
+        return local < self.functions(self.cheapest(share)) - self.functions()
 
-    def functions(self, lines: Array) -> float:
+    def functions(self, lines: Array | int = 0) -> float:
         """About how many there are with those lines."""
-        counts = np.add.reduceat(1 + lines[self.slab], self.start).reshape(-1, self.mesh.dim)
+        counts = np.add.reduceat(
+            1 + np.broadcast_to(lines, self.line.shape)[self.slab], self.start
+        ).reshape(-1, self.mesh.dim)
         return float((counts + self.degree - 1.0).prod(axis=1).sum())
 
     def too_thin(self, lines: Array) -> bool:
-        return bool((self.width * self._least(lines) < THINNEST).any())
-
-    def _least(self, lines: Array) -> Array:
-        return np.where(self.towards >= 0, RATIO[self.mesh.dim] ** lines, 1 / (1 + lines))
-
-    def local_is_cheaper(self, lines: Array) -> bool:
-        return False
+        least = np.where(self.towards >= 0, RATIO[self.mesh.dim] ** lines, 1 / (1 + lines))
+        return bool(((self.width * least < THINNEST) & (lines > 0)).any())
 
     def grid_with(self, lines: Array) -> Grid:
         inserted: dict[tuple[int, int], list[Array]] = {}

@@ -28,7 +28,7 @@ def enclose(primal: OwnFlux, functional: Functional, wanted: float) -> Enclosure
     both = Majorants(primal, adjoint, not (zeta.coefficients.any() or eta.coefficients.any()))
     found = _computed_terms(primal, functional, zeta, eta, both.tolerance(wanted, norm))
     (own, dual), of_primal = both.shares(functional.quadratic), primal.directions
-    of_adjoint = partial(directions, functional.data, zeta, eta, adjoint.indicators)
+    of_adjoint = partial(directions, functional.data, zeta, eta, adjoint)
     enclosure = both.enclosure(functional, found)
     return replace(enclosure, by_direction=lambda: own * of_primal() + dual * of_adjoint())
 

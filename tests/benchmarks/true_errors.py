@@ -41,11 +41,11 @@ class Sample(NamedTuple):
     dx: np.ndarray
 
 
-def _bsplines(line, level, index, points):
+def _bsplines(line, member, level, index, points):
     """Values and derivatives (2, boxes, q, p + 1) of the B-splines on each box's cell."""
     found = np.empty((2, *points.shape, line.degree + 1))
     cells, group = np.unique(np.column_stack([level, index]), axis=0, return_inverse=True)
-    for number, knots in enumerate(line.window(*cells.T.copy())):
+    for number, knots in enumerate(line.window(*cells.T.copy(), member)):
         splines = BSpline.construct_fast(knots, np.eye(line.degree + 1), line.degree)
         chosen = group.ravel() == number
         found[:, chosen] = splines(points[chosen]), splines(points[chosen], 1)
@@ -58,7 +58,7 @@ def _spline(v, patch, cells, lines):
     active = v.basis.mesh.cells[cells]
     local = v.spline.local[start + block.functions[block.rows(cells)]]
     factors = [
-        _bsplines(axis.line, active.level, active.index[:, k], lines[k])
+        _bsplines(axis.line, block.member(patch), active.level, active.index[:, k], lines[k])
         for k, axis in enumerate(block.axes)
     ]
     found = []

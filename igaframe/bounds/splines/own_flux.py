@@ -41,9 +41,7 @@ class OwnFlux:
         )
         self.y = self.system.balanced(self.w)
         self.error: Majorisation = majorise(self.hypotheses, self.w, self.y, QUADRATURE, True)
-        self.directions = cache(
-            partial(directions, context.data, self.w, self.y, self.error.indicators)
-        )
+        self.directions = cache(partial(directions, context.data, self.w, self.y, self.error))
 
     @staticmethod
     def of(context: Context) -> "OwnFlux":

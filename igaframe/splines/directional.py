@@ -115,6 +115,7 @@ class _Slabs:
     def cheapest(self, share: float, most: float = np.inf) -> Array:
         """The lines for each slab that leave that `share`, within the `most` functions."""
         costs = self.cost[:, None] * np.arange(MOST_LINES + 1)
+        share = max(share, 2 * self.remaining[:, -1].sum())  # or else any gain is worth any cost
         return _cheapest(self.remaining, costs, share, lambda lines: self.functions(lines) <= most)
 
     def single_cells_win(self, share: float) -> bool:

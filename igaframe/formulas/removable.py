@@ -20,7 +20,7 @@ import numpy as np
 from igaframe.errors import InputError
 from igaframe.formulas.calculus import moment, moment_slope, power_log
 from igaframe.formulas.enclosure import loses_digits
-from igaframe.formulas.evaluation import MOMENTS, OPERATIONS
+from igaframe.formulas.evaluation import MOMENTS, OPERATIONS, constant_values
 from igaframe.formulas.graph import (
     AXES,
     COORDINATES,
@@ -107,6 +107,8 @@ def _with_logarithm(product: Node) -> Node:
     factors = _factors(product)
     for k, (factor, n) in enumerate(factors):
         others = factors[:k] + factors[k + 1 :]
+        if factor.op == "log" and n == 1:
+            factor = _without_scale(factor)
         if factor.op == "log" and factor.axes and n > 0:
             p, rest = _powers_of(factor.args[0], others)
             if p > 0:
@@ -120,6 +122,16 @@ def _with_logarithm(product: Node) -> Node:
                 if (absorbed := [_with_logarithm(term) for term in terms]) != terms:
                     return total(absorbed)
     return product
+
+
+def _without_scale(logarithm: Node) -> Node:
+    """log(c t) as log(t) + log(c), for a positive constant c."""
+    factors = _factors(logarithm.args[0])
+    scale = _product([(factor, n) for factor, n in factors if not factor.axes])
+    if scale is ONE or not logarithm.axes or not constant_values(ordered([scale]))[scale] > 0:
+        return logarithm
+    rest = _product([(factor, n) for factor, n in factors if factor.axes])
+    return apply("log", rest) + apply("log", scale)
 
 
 def _powers_of(t: Node, factors: Factors) -> tuple[Fraction, Factors]:

@@ -16,7 +16,7 @@ from igaframe.interfaces.context import Context, require_solution_of, resolve
 from igaframe.interfaces.estimate import Auxiliary
 from igaframe.interfaces.field import Field
 from igaframe.interfaces.step import merged
-from igaframe.output.answers import answer
+from igaframe.output.answers import answer, is_bounded
 from igaframe.output.wording import printable
 from igaframe.problem import Problem
 from igaframe.quantities.elements import ElementPursuits
@@ -78,11 +78,13 @@ def certify(
     context = Context(resolve(problem, field.basis), field)
     pursuits = [Pursuit(goal, context.data, field.basis) for goal in goals]
     step = replace(judge(context, chosen), quantities=advance(pursuits, context))
-    converged, reason = True, "The given approximation was certified."
-    if unmet := [goal.again() for goal in goals if not step.quantities[goal.name].met]:
-        further = solve(problem, quantities=unmet)
+    reasons = ["The given approximation was certified."]
+    reasons += [p.shortfall for p in pursuits if not is_bounded(p.interval)]
+    if wide := [p.goal.again() for p in pursuits if is_bounded(p.interval) and not p.interval.met]:
+        further = solve(problem, quantities=wide)
         step = replace(step, quantities={**step.quantities, **further.quantities})
-        converged, reason = further.converged, f"{reason} {further.reason}"
+        reasons += [further.reason] * (not further.converged)
+    converged, reason = all(q.met for q in step.quantities.values()), " ".join(reasons)
     step = replace(step, seconds={"estimate": time.perf_counter() - start})
     return Result(
         problem, (step,), converged, reason, goals=goals, _auxiliary=context.memory[Auxiliary]

@@ -210,3 +210,6 @@ def test_a_spline_field_gets_all_kinds():
     found = iga.certify(problem, (basis, np.ones(basis.dofs)), quantities=tables)
     check(found, 0.0736713533, -1, slack=1e-10)
     assert found.lower > 0.1 and found.answer("T").endswith("guaranteed")
+    pole = {"name": "pole", "type": "integral", "weight": "1/x"}
+    found = iga.certify(problem, found.solution, quantities=[pole])
+    assert not found.converged and "unbounded" in found.reason

@@ -48,11 +48,15 @@ class Sharpening(ABC, Generic[R]):
     def _refined(self, wanted: float) -> R | Limit:
         """A richer reference, whose bound should come near `wanted`; or why there is none."""
 
+    def _share(self) -> float:
+        """The one to aim at with the present reference."""
+        return self.share
+
     def run(self) -> TwoSided:
         """Bounds with upper / lower <= target, unless a limit is met first."""
         while True:
             bound, distance = self.reference.error.bound, self._distance()
-            wanted = 0.9 * self.share * distance
+            wanted = 0.9 * self._share() * distance
             if self.limit or bound <= wanted:
                 bounds = self._compare()
                 needed = bounds.comparison.bound_needed(self.target)

@@ -37,3 +37,11 @@ def test_the_energy_on_the_square_is_the_double_fourier_sum():
     m, n = np.meshgrid(*[np.arange(1.0, 2000, 2)] * 2)
     terms = 64 / np.pi**6 / (m**2 * n**2 * (m**2 + n**2))
     assert terms.sum() == pytest.approx(SQUARE_ENERGY, rel=1e-9)
+
+
+def test_a_large_mesh_is_bracketed_by_the_triangle_inequality():
+    problem = iga.Problem(iga.shapes.quarter_annulus(), exact="sin(2*x) * exp(y)")
+    result = iga.solve(problem, basis={"degree": 1, "cells": 180}, max_steps=1)
+    details = result.estimates["majorant"].details
+    assert result.guaranteed and result.lower <= result.error <= result.upper <= 1.05 * result.lower
+    assert result.upper >= details["distance"] + details["reference_bound"]

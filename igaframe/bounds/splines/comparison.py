@@ -22,9 +22,12 @@ SAMPLE = 2000  # cells that a rough distance looks at
 
 
 def compare(
-    hypotheses: SplineHypotheses, v: Spline, reference: Reference, rtol: float
+    hypotheses: SplineHypotheses, v: Spline, reference: Reference, rtol: float, plain: bool = False
 ) -> tuple[TwoSided, float]:
-    """Both bounds for `v`, and about the norm of y - A grad v, which only the report needs."""
+    """Both bounds for `v`, and about the norm of y - A grad v, which only the report needs.
+
+    `plain` ones are |||w - v||| +- U. They leave the residual of w unknown, and spare its integral.
+    """
     data, mesh, rounding = hypotheses.data, v.space.mesh, rounding_level(hypotheses, v)
     w, y = reference.w, reference.y
 
@@ -38,13 +41,23 @@ def compare(
         omitted = hypotheses.omitted_square(sample, psi)
         return [sample.energy(psi, psi), residual.tested(psi), omitted, dual]
 
-    points = max(v.space.degree, w.space.degree, y.space.degree) + 1
+    def distance_alone(sample: SplineSample) -> list[Integral]:
+        psi = sample.function(w) - sample.function(v)
+        return [sample.energy(psi, psi)]
+
+    points = max(v.space.degree, w.space.degree, 0 if plain else y.space.degree) + 1
     region = data.cells(mesh, w.space.mesh) + data.faces(data.natural_sides, mesh, w.space.mesh)
-    found = data.integrate(region, integrand, (4, len(mesh)), Accuracy(points, rtol, rounding**2))
-    distance, residual, omitted, dual = _measured(found)
-    comparison = Comparison(distance, residual.within(hypotheses.omitted * omitted.high**0.5))
+    accuracy = Accuracy(points, rtol, rounding**2)
+    if plain:
+        found = data.integrate(region, distance_alone, (1, len(mesh)), accuracy)
+        [dual] = _measured(found)
+        comparison = Comparison(dual, Measured(0.0, np.inf))
+    else:
+        found = data.integrate(region, integrand, (4, len(mesh)), accuracy)
+        distance, residual, omitted, dual = _measured(found)
+        comparison = Comparison(distance, residual.within(hypotheses.omitted * omitted.high**0.5))
     estimate = found.estimate[:2].sum()
-    if not (meets_dirichlet_data(hypotheses, v) and meets_dirichlet_data(hypotheses, w)):
+    if not (plain or all(meets_dirichlet_data(hypotheses, each) for each in (v, w))):
         comparison, more = _extended(hypotheses, v, reference, comparison, rtol, rounding)
         estimate += more
     indicators = np.nan_to_num(found.cells[0]) + _beyond(reference, mesh, data.leaders)

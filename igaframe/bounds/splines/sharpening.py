@@ -18,6 +18,7 @@ QUADRATURE = 2e-3  # the error allowed to squared norms; what remains widens the
 REFERENCE_QUADRATURE = 0.05  # the same for the reference's own bound, which enters at second order
 MOST_ENTRIES = 1.5e8  # in the flux matrix; the factors then take several gigabytes
 FEW_CELLS = 4_000
+LARGE, FAR_COARSER = 30_000, 100  # cells of the solution, and of those per cell of the reference
 SMOOTH_GAIN = 3  # one level lowers the error of a singular solution by less than this factor
 SINGULAR_GAIN = 1.3  # and of one that is worse than a slit by less than this
 
@@ -54,6 +55,7 @@ class _Sharpening(Sharpening[Reference]):
         )
         super().__init__(self.hypotheses, reference, target)
         self.share, self.gain, self.dual = float(share) or self.share, float(gain), 0.0
+        self.distance, self.far_better = 0.0, (target - 1) / 5
 
     def sharp(self) -> Sharp:
         bounds, context = self.run(), self.context
@@ -72,11 +74,22 @@ class _Sharpening(Sharpening[Reference]):
         return Sharp(bounds, self.reference, self.dual, limit)
 
     def _distance(self) -> float:
-        return rough_distance(self.hypotheses, self.context.solution.spline, self.reference.w)
+        v = self.context.solution.spline
+        self.distance = rough_distance(self.hypotheses, v, self.reference.w)
+        return self.distance
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether a far better reference costs less than its residual on the solution's mesh."""
+        return len(self.context.basis.mesh) >= max(LARGE, FAR_COARSER * len(self.reference.mesh))
+
+    def _share(self) -> float:
+        return min(self.share, self.far_better) if self._is_small else self.share
 
     def _compare(self) -> TwoSided:
-        v = self.context.solution.spline
-        bounds, self.dual = compare(self.hypotheses, v, self.reference, QUADRATURE)
+        v, bound = self.context.solution.spline, self.reference.error.bound
+        plain = self._is_small and bound <= self.far_better * self.distance
+        bounds, self.dual = compare(self.hypotheses, v, self.reference, QUADRATURE, plain)
         return bounds
 
     def _solve(self, spaces: Spaces, mesh: Mesh) -> Reference:

@@ -66,12 +66,18 @@ class Core(NamedTuple):
 
 
 class Pole:
-    """`radius` is the core's, in y."""
+    """`radius` is the core's, in y. beta falls near `length`, where the kernel's energy norm is
+    about its `strength`. `dim` is 3 on the axis of a body of revolution."""
 
     def __init__(self, frame: Frame, model: Model, cutoff: Cutoff, length: float) -> None:
         self.frame, self.model, self.cutoff, self.data = frame, model, cutoff, frame.data
         self.radius = min(kernel.SMALL * length, frame.largest)
         x0, self._revolved = frame.site.x, frame.site.domain.axisymmetric and not frame.on_axis
+        self.dim, at = frame.dim + frame.on_axis, frame.ball(length)
+        volume = Nearby(frame, length).girth * length**frame.dim
+        self.strength = np.max(
+            kernel.fields(model.terms[:1], at).slope.size * (at.k * volume) ** 0.5
+        )
         if self._revolved:
             self.radius = min(self.radius, x0[0] / (4 * frame.stretch))
         self._ratio = Function(number(float(x0[0])) / apply("x") if self._revolved else 1)
@@ -222,7 +228,7 @@ class Pole:
         own, e = kernel.fields(model.terms, at), np.max(at.shear.size)
         near = Nearby(frame, frame.stretch * (1 + e) * self.radius)
         ratio, girth = near.largest(self._ratio), near.girth
-        dim, largest = frame.dim + frame.on_axis, np.abs(primal.w.local).max() + abs(model.datum)
+        dim, largest = self.dim, np.abs(primal.w.local).max() + abs(model.datum)
         _, slope, defect = self._vectors(at, own)
         fixed, squares = 0.0, np.zeros(3)  # of the vector, the scalar and the load on the faces
 

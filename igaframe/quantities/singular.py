@@ -18,7 +18,9 @@ from igaframe.quantities.pole import Pole
 from igaframe.splines import Region
 from igaframe.splines.boxes import groups_of
 
-LENIENCE = 5  # of the share of U Z that a core may add, over what it may leave out of the value
+# By the dimension of the kernel. In space a core's share of Z falls only like the root of its size.
+LENIENCE = {2: 1, 3: 5}  # what it may add to U Z, over what it may leave out of the value
+FIRST_SHARE = {2: 1e-4, 3: 3e-3}  # of the kernel's energy norm, before any interval is known
 
 
 class SingularFunctional(Functional):
@@ -52,6 +54,8 @@ class SingularFunctional(Functional):
         return Parts(Pair(q, vector), tested)
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
+        most = (FIRST_SHARE[pole.dim] * pole.strength * primal.error.bound for pole in self.poles)
+        allowed = max(most) if allowed == np.inf else allowed
         share = allowed / len(self.poles)
         cores = [self._shrunk(pole, primal, share, 0.0) for pole in self.poles]
         self._grade()
@@ -62,7 +66,7 @@ class SingularFunctional(Functional):
                     energy = min(energy, self._energy_near(pole, primal))
                 cores[i] = self._shrunk(pole, primal, share, energy)
         self._grade()
-        if not self._offset_error <= allowed or self._offset_error == np.inf:
+        if not self._offset_error <= allowed:
             self._find_offset(allowed)
         left_out, self.omitted, _ = np.sum(cores, axis=0)
         self.left_out = left_out + self._offset_error
@@ -75,7 +79,7 @@ class SingularFunctional(Functional):
         while True:
             with np.errstate(all="ignore"):
                 fixed, slope, omitted = pole.core(primal)
-                error = fixed + slope * energy + omitted * primal.error.bound / LENIENCE
+                error = fixed + slope * energy + omitted * primal.error.bound / LENIENCE[pole.dim]
             if error <= allowed and np.isfinite(error) or pole.radius / 4 < least:
                 break
             # No term falls faster than the square of the radius.

@@ -16,7 +16,8 @@ class WeightedSum:
 
     `value` and `gradient` are given by patch, `trace` and `flux` by boundary side. A weight is a
     number or a formula, and one of a gradient is a list of d of them. Those of `flux` are numbers.
-    If given, the sum is divided by the value of `per` for the constant function 1.
+    If given, the sum is divided by the value of `per` for the constant function 1. Where only
+    fluxes are prescribed, `domain_mean` picks the solution with that mean over the domain.
     """
 
     value: Mapping[int, Any] = field(default_factory=dict)
@@ -24,14 +25,19 @@ class WeightedSum:
     trace: Mapping[Side, Any] = field(default_factory=dict)
     flux: Mapping[Side, float] = field(default_factory=dict)
     per: "WeightedSum | None" = None
+    domain_mean: float | None = None
 
 
 @dataclass(frozen=True)
 class PointValue:
-    """Q(u) = u(`at`), or its derivative along the coordinate numbered `derivative` from 0."""
+    """Q(u) = u(`at`), or its derivative along the coordinate numbered `derivative` from 0.
+
+    `domain_mean` is as in a `WeightedSum`.
+    """
 
     at: Sequence[float]
     derivative: int | None = None
+    domain_mean: float | None = None
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from igaframe.splines import Space
 
 FLOATING = (
     "Only fluxes are prescribed, so the solution is known only up to a constant, and this number "
-    "is undefined. Give a side a Dirichlet or Robin condition."
+    "is undefined. State its domain_mean, or give a side a Dirichlet or Robin condition."
 )
 
 
@@ -55,7 +55,9 @@ class Outline:
 
 
 class Functional(Load, Outline):
-    """A quantity on splines. L is the load."""
+    """A quantity on splines. L is the load. If `anchored`, a stated mean fixes the solution."""
+
+    anchored = False
 
     @abstractmethod
     def parts(self, sample: SplineSample, bounded: bool = True) -> Parts:

@@ -17,13 +17,13 @@ from igaframe.quantities.cutoff import Cutoff, cells_of, cutoffs
 from igaframe.quantities.frame import SINGULAR, Frame
 from igaframe.quantities.functional import FLOATING, NoBounds
 from igaframe.quantities.kernel import Bend, Drift, Source, Term
+from igaframe.quantities.level import volume_of
 from igaframe.quantities.pole import Model, Pole
 from igaframe.quantities.singular import SingularFunctional
 from igaframe.quantities.site import Site, cone_angle
 
 HORIZON = 12.0  # times the distance at which a kernel's second term is as large as its first
 EXACT = 1e-13  # a share of a vector that is due to rounding
-UNANCHORED = "A derivative at a point has bounds only if a side has a Dirichlet or Robin condition."
 GRADIENT = (
     "A derivative has bounds inside a smooth material, along a flat interface, and on a flat side "
     "that is insulated or held at a constant. At a corner or across an interface it may be "
@@ -62,7 +62,11 @@ class PointFunctional(SingularFunctional):
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
         if any(set(part) & set(self.site.patches) for part in primal.hypotheses.floating):
-            raise NoBounds(FLOATING if self.derivative is None else UNANCHORED)
+            if self.derivative is None and not self.anchored:
+                raise NoBounds(FLOATING)
+            if self.poles[0].background is None:
+                volume = volume_of(self.data, self.site.patches).low
+                self.poles[0].background = primal.hypotheses.imbalance / np.sqrt(volume)
         super().fit(primal, allowed)
 
 

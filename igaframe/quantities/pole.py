@@ -67,7 +67,12 @@ class Core(NamedTuple):
 
 class Pole:
     """`radius` is the core's, in y. beta falls near `length`, where the kernel's energy norm is
-    about its `strength`. `dim` is 3 on the axis of a body of revolution."""
+    about its `strength`. `dim` is 3 on the axis of a body of revolution.
+
+    Where only fluxes are prescribed, `background` bounds the constant that balances the source.
+    """
+
+    background: float | None = None
 
     def __init__(self, frame: Frame, model: Model, cutoff: Cutoff, length: float) -> None:
         self.frame, self.model, self.cutoff, self.data = frame, model, cutoff, frame.data
@@ -189,6 +194,7 @@ class Pole:
             if face is None:
                 data = (*problem.materials[patch].loads, problem.materials[patch].reaction)
                 found = bool(self._mismatches[patch][0] or self._vectors(at, own)[2])
+                found |= self.background is not None
             else:
                 condition, found = problem.conditions[Side(patch, face)], bool(own.leak)
                 data = () if condition.kind == "dirichlet" else (*condition.values, condition.alpha)
@@ -242,6 +248,7 @@ class Pole:
             elif mismatch:
                 q = q + near.vanishing([mismatch], 1) * own.value
             load = near.largest(*material.loads) + abs(model.datum * model.reaction) * ratio
+            load += self.background or 0.0
             fixed += (load * own.value + largest * q).norm(1, dim, measure).sum()
             vector = ratio * defect + near.vanishing(entries, model.order) * slope
             least = np.linalg.eigvalsh(frame.frozen[patch])[0]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.bounds.bracket import Measured
 from igaframe.bounds.hypotheses import EVALUATION
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.own_flux import OwnFlux
@@ -18,6 +19,7 @@ from igaframe.quantities.contact import with_contacts
 from igaframe.quantities.energy import EnergyFunctional
 from igaframe.quantities.functional import Functional, NoBounds
 from igaframe.quantities.interval import Enclosure
+from igaframe.quantities.level import Levelled, stated_mean
 from igaframe.quantities.point import PointFunctional
 from igaframe.quantities.site import Site
 from igaframe.quantities.standing import Standing
@@ -49,8 +51,11 @@ class Pursuit(Standing):
         """Find all that is wrong with the input, before anything is solved."""
         problem = self._data.problem
         stated = self._statement(problem)
+        self._mean = stated_mean(problem, getattr(stated, "domain_mean", None))
         if isinstance(stated, WeightedSum):
-            self._functional = WeightedFunctional(self._data, stated)
+            self._functional = own = WeightedFunctional(self._data, stated)
+            if self._mean is not None and own.weights.scalar:
+                self._functional = Levelled(own, own.of_one(), self._mean)
         elif isinstance(stated, Energy):
             self._functional = EnergyFunctional(self._data)
         else:
@@ -84,6 +89,8 @@ class Pursuit(Standing):
         if self._functional is None:
             assert self._site is not None
             self._functional = PointFunctional(self._data, self._site, self._along, self._first)
+            if self._mean is not None and self._along is None:
+                self._functional = Levelled(self._functional, Measured(1.0, EVALUATION), self._mean)
         self._functional = with_contacts(self._functional, primal, self._first)
         self._functional.fit(primal, max(self.wanted / 50, self.interval.half_width / 3000))
         return self._finite(enclose(primal, self._functional, self.wanted))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.bounds.bracket import Measured
 from igaframe.bounds.splines.own_flux import OwnFlux
 from igaframe.discretisation import SplineDataMesh
 from igaframe.discretisation.spline_sample import SplineSample
@@ -32,11 +33,16 @@ class WeightedFunctional(Functional):
             self.pieces[whole.leader, face] = self._resolved(whole)
         if stated.per is not None:
             per = WeightedFunctional(data, stated.per)
-            region = per.cut(list(per.pieces.values()), data.geometry)
-            self.divisor = per.weights.of_one(region, bool(per._unbounded))
+            self.divisor = per.of_one(divides=not per._unbounded)
+
+    def of_one(self, divides: bool = False) -> Measured:
+        """The sum for the constant 1. If it `divides`, it must not be zero."""
+        region = self.cut(list(self.pieces.values()), self.data.geometry)
+        return self.weights.of_one(region, not divides)
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
-        self.weights.require_bounds(primal.hypotheses.floating, self._unbounded)
+        floating = () if self.anchored else primal.hypotheses.floating
+        self.weights.require_bounds(floating, self._unbounded)
 
     def lift(self, space: Space) -> Array | None:
         return self.weights.lift(space.dofs_on)

@@ -13,7 +13,8 @@ class Integral(Quantity):
     """The integral of `weight` times the solution, over the domain or a part of it.
 
     The part is a `region`, some `patches`, or the sides `on`. With `of`, a derivative such as
-    "dudx" takes the place of the solution.
+    "dudx" takes the place of the solution. Where only fluxes are prescribed, `domain_mean` picks
+    the solution with that mean.
     """
 
     def __init__(
@@ -23,17 +24,19 @@ class Integral(Quantity):
         weight: float | str = 1,
         of: str = "u",
         region: str | Sequence[str] | None = None,
+        domain_mean: float | str | None = None,
     ) -> None:
         parts = {"`on`": on, "`region`": region, "`patches`": patches}
         if len(given := [key for key, part in parts.items() if part is not None]) > 1:
             raise InputError(f"Give {given[0]} or {given[1]}, but not both.")
-        self.region = region
+        self.region, self.domain_mean = region, domain_mean
         self.on, self.patches, self.weight, self.of = on, patches, weight, of
 
     def state(self, problem: Problem) -> WeightedSum:
         along, weights = derivative(self.of, problem), self._weights(problem)
         if along is None:
-            return weights
+            mean = problem.parameters.evaluate(self.domain_mean, "domain_mean")
+            return replace(weights, domain_mean=mean)
         if self.on is not None:
             raise InputError(
                 f"The integral of {self.of} over a side is not bounded by the energy. For the "

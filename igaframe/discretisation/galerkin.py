@@ -47,9 +47,9 @@ class _Kernel:
     pins: list[int]
 
 
-def gauss_points(space: Space) -> int:
+def gauss_points(space: Space, boxes: int = 0) -> int:
     """Degree + 1 points keep the rate. Small meshes get more: they need them, and can pay."""
-    affordable = int((CHEAP_POINTS / len(space.mesh)) ** (1 / space.mesh.dim))
+    affordable = int((CHEAP_POINTS / max(len(space.mesh), boxes)) ** (1 / space.mesh.dim))
     return int(np.clip(affordable, space.degree + 1, space.degree + 10))
 
 
@@ -98,7 +98,8 @@ class GalerkinOperator:
 
     def assemble_load(self, region: Region, form: Callable[[Batch], Form]) -> Array:
         """A further right-hand side, from the vector terms of `form`."""
-        return assemble_vector(self.data.problem.domain, self.space, region, self._points, form)
+        points = min(self._points, gauss_points(self.space, sum(map(len, region))))
+        return assemble_vector(self.data.problem.domain, self.space, region, points, form)
 
     def solve(
         self,

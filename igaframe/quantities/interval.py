@@ -25,6 +25,7 @@ from igaframe.integration import Integrals
 from igaframe.integration.operands import Integral, Operand, inner
 from igaframe.quantities.functional import Outline, Parts
 
+ASIDE = 2.0**-60
 TERMS = 6  # the integrals that `on_dirichlet_face` and `on_support` return
 
 
@@ -104,7 +105,8 @@ class Majorants(NamedTuple):
         """`found` has the computed terms, summed over the domain and all its sides."""
         primal, adjoint, big_u, big_z = self.primal, self.adjoint, self.big_u, self.big_z
         hypotheses, own, divisor = primal.hypotheses, primal.error, functional.divisor
-        value, omitted, size, sensitivity, energy, outflow = found.total
+        value, omitted = found.total[:2]
+        size, sensitivity, energy, outflow = found.total[2:] / ASIDE
         value += functional.offset
         unseen = hypotheses.omitted * np.sqrt(omitted + found.quadrature_error[1])
         rounding = (
@@ -169,14 +171,7 @@ def on_support(
     total = sum((inner(*pair) for pair in pairs), Integral())
     omitted = hypotheses.omitted_square(sample, Pair(tested + zeta.value, zeta.gradient))
     size = _absolute(sample, pairs)
-    return [
-        total,
-        omitted,
-        Integral(size),
-        Integral(size * condition),
-        Integral(energy),
-        Integral(),
-    ]
+    return [total, omitted, aside(size), aside(size * condition), aside(energy), Integral()]
 
 
 def on_dirichlet_face(sample: Sample, parts: Parts, w: Pair, inflow: Operand) -> list[Integral]:
@@ -185,7 +180,12 @@ def on_dirichlet_face(sample: Sample, parts: Parts, w: Pair, inflow: Operand) ->
     total = inner(g, parts.tested) + inner(inflow, g - w.value)
     size = _absolute(sample, [(g, parts.tested), (g, inflow), (w.value, inflow)])
     outflow = _absolute(sample, [(inflow, sample.one)])
-    return [total, Integral(), Integral(size), Integral(), Integral(), Integral(outflow)]
+    return [total, Integral(), aside(size), Integral(), Integral(), aside(outflow)]
+
+
+def aside(size: Array | float) -> Integral:
+    """A size for the rounding, scaled so that its own estimated error asks for no work."""
+    return Integral(ASIDE * size)
 
 
 def _absolute(sample: Sample, pairs: list[tuple[Operand, Operand]]) -> Array:

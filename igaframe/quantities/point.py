@@ -91,6 +91,9 @@ class Meeting:
         self.dim, self.datum = self.problem.dim + self.frame.on_axis, 0.0
         natural = [c for c in self.faces.values() if c.kind != "dirichlet"]
         self.robin = any(condition.alpha.constant != 0 for condition in natural)
+        self._alphas: dict[Side | None, float] = {
+            side: self._at_point(c.alpha) for side, c in self.faces.items()
+        }
         if self.dim == 2 and site.sectors is None:  # there the kernel can do without a correction
             self.robin = False
         if self.robin or not self.flat:
@@ -104,10 +107,11 @@ class Meeting:
         if derivative is None:
             return Source(self.dim, kappa, 1.0, tilt)
         along = self._along(derivative)
-        reactions = {self._at_point(self.problem.materials[p].reaction) for p in frame.k}
-        if not is_whole or len(reactions) > 1:
+        functions = [self.problem.materials[patch].reaction for patch in frame.k]
+        reactions = set(map(self._at_point, functions))
+        if not (is_whole and len(reactions) == 1 and all(f.is_formula for f in functions)):
             raise NoBounds(
-                "A derivative has bounds only where the reaction is continuous, and the diffusion "
+                "A derivative has bounds only where the reaction is one formula, and the diffusion "
                 "is a constant matrix times a smooth function that does not change towards a side."
             )
         return Source(self.dim, kappa, 1.0, tilt, along, reactions.pop())
@@ -169,7 +173,9 @@ class Meeting:
             if np.abs(across).max() > EXACT * np.abs(along).max():
                 raise NoBounds(GRADIENT)
             return along - across
-        data = {(c.kind == "dirichlet", *self._constants(c.values)) for c in self.faces.values()}
+        data = {
+            (c.kind == "dirichlet", *(f.constant for f in c.values)) for c in self.faces.values()
+        }
         (held, datum, *others), angle = data.pop(), sum(angle for _, angle in self._angles())
         smooth = not data and abs(angle / (np.pi * (self.dim - 1)) - 1) < 1e-6  # and no slit's tip
         if not smooth or datum is None or any(other != 0 for other in others):
@@ -179,17 +185,11 @@ class Meeting:
         self.datum = datum
         return across if held else along - across
 
-    @staticmethod
-    def _constants(functions: tuple[Function, ...]) -> list[float | None]:
-        return [function.constant for function in functions]
-
     def _at_point(self, function: Function) -> float:
         return float(np.nan_to_num(function(self.site.x[:, None])[0], posinf=0.0, neginf=0.0))
 
     def alphas(self) -> Array:
         """The Robin coefficients at the point, by direction and sector."""
-        found = {side: self._at_point(condition.alpha) for side, condition in self.faces.items()}
-        self._alphas: dict[Side | None, float] = {**found}
         return np.transpose([[self._alphas.get(s, 0.0) for s in own] for own in self.frame.sides])
 
     def correction(self, source: Source, alphas: Array) -> Term:

@@ -32,7 +32,7 @@ from igaframe.quantities import kernel
 from igaframe.quantities.cutoff import TOO_CLOSE, Cutoff
 from igaframe.quantities.frame import Frame, Offset
 from igaframe.quantities.functional import Formulas, NoBounds, Parts
-from igaframe.quantities.site import BEYOND_RIM
+from igaframe.quantities.nearby import Nearby
 from igaframe.quantities.sized import NOTHING, Sized
 from igaframe.splines import Boxes
 
@@ -233,7 +233,7 @@ class Pole:
         at, constants = frame.ball(self.radius), primal.hypotheses.constants
         own, e = kernel.fields(model.terms, at), np.max(at.shear.size)
         near = Nearby(frame, frame.stretch * (1 + e) * self.radius)
-        ratio, girth = near.largest(self._ratio), near.girth
+        ratio, girth = near.inside(self._ratio), near.girth
         dim, largest = self.dim, np.abs(primal.w.local).max() + abs(model.datum)
         _, slope, defect = self._vectors(at, own)
         fixed, squares = 0.0, np.zeros(3)  # of the vector, the scalar and the load on the faces
@@ -244,10 +244,10 @@ class Pole:
             measure = measure * ((1 + e) * self.radius) ** frame.dim
             q = ratio * own.spill
             if model.order == 1:
-                q = q + near.largest(material.reaction) * own.value
+                q = q + near.inside(material.reaction) * own.value
             elif mismatch:
                 q = q + near.vanishing([mismatch], 1) * own.value
-            load = near.largest(*material.loads) + abs(model.datum * model.reaction) * ratio
+            load = near.inside(*material.loads) + abs(model.datum * model.reaction) * ratio
             load += self.background or 0.0
             fixed += (load * own.value + largest * q).norm(1, dim, measure).sum()
             vector = ratio * defect + near.vanishing(entries, model.order) * slope
@@ -266,69 +266,17 @@ class Pole:
                 change = near.along(side) if leak else NOTHING
                 fixed += (change * leak).norm(1, dim - 1, measure).sum()
                 continue
-            q = leak + near.largest(condition.alpha) * own.value
+            q = leak + near.on_sides(condition.alpha) * own.value
             if model.alphas is not None:  # the leak is -alpha(x0) K over the change of area
                 q = Sized(1.0, bulge - 1, 1) + bulge * at.swell if frame.curved else NOTHING
-                q = (model.alphas.max() * q + near.vanishing([condition.alpha], 1)) * own.value
-            load = near.largest(*condition.values) * own.value + largest * q
+                q = (
+                    np.abs(model.alphas).max() * q + near.vanishing([condition.alpha], 1)
+                ) * own.value
+            load = near.on_sides(*condition.values) * own.value + largest * q
             fixed += load.norm(1, dim - 1, measure).sum()
             squares[2] += (q.norm(2, dim - 1, measure) ** 2).sum()
         norms = np.sqrt(squares)
         return Core(fixed, norms[0], norms @ [1, constants.friedrichs, constants.trace])
-
-
-class Nearby:
-    """Bounds on formulas within `reach` of the point. One that has none counts as infinite."""
-
-    def __init__(self, frame: Frame, reach: float) -> None:
-        self.frame, self.reach, site = frame, reach, frame.site
-        x, (low, high), rim = site.x, site.domain.bounds, 4 * site.rounding
-        self._box = (
-            np.maximum(x - reach - rim, low)[:, None],
-            np.minimum(x + reach + rim, high)[:, None],
-        )
-        self.girth = 2 * np.pi * (x[0] + reach) if site.domain.axisymmetric else 1.0
-
-    def largest(self, *functions: Function) -> float:
-        """The sum of their sizes. That of a callable is sampled, as a caveat says."""
-        return sum(map(self._largest, functions))
-
-    def _largest(self, function: Function) -> float:
-        if function.constant is not None:
-            return abs(function.constant)
-        if not function.is_formula:
-            return 2 * float(np.abs(function(self.frame.site.x[:, None]))[0])
-        low, high, _ = function.enclose(*self._box)
-        return float(np.nan_to_num(np.maximum(-low, high)[0], nan=np.inf, posinf=np.inf))
-
-    def vanishing(self, entries: Sequence[Function], order: int) -> Sized:
-        """How far they are from their Taylor polynomials below that order; Frobenius norm."""
-        entries = [entry for entry in entries if entry.constant is None]
-        if not all(f.is_formula and f.enclose(*self._box).rough[0] == 0 for f in entries):
-            return Sized(1.0, np.inf, order)
-        for _ in range(order):
-            entries = [slope for entry in entries for slope in entry.partials[: self.frame.dim]]
-        size = np.linalg.norm([self._largest(entry) for entry in entries])
-        return Sized(1.0, size * self.reach**order / order, order) if size else NOTHING
-
-    def along(self, side: Side) -> Sized:
-        """How far the continuous datum of a Dirichlet side of a planar patch is from g(x0)."""
-        frame = self.frame
-        [g] = frame.data.problem.conditions[side].values
-        if g.constant is not None:
-            return NOTHING
-        slopes = g.tangential_partials[:2]
-        if not g.is_formula:
-            return Sized(1.0, self.largest(*slopes) * self.reach, 1)
-        cover = frame.data.cover(
-            frame.site.faces(frame.data, side, self.reach + BEYOND_RIM * frame.site.rounding)
-        )
-        sizes = [
-            np.maximum(-split.low, split.high).max() for split in (f.split(cover) for f in slopes)
-        ]
-        return Sized(
-            1.0, np.nan_to_num(np.linalg.norm(sizes), nan=np.inf, posinf=np.inf) * self.reach, 1
-        )
 
 
 def _factor(

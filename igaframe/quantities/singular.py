@@ -14,6 +14,7 @@ from igaframe.integration import Accuracy
 from igaframe.integration.operands import Integral, inner
 from igaframe.quantities.cutoff import cells_of
 from igaframe.quantities.functional import Functional, NoBounds, Parts
+from igaframe.quantities.interval import ASIDE, aside
 from igaframe.quantities.pole import Pole
 from igaframe.splines import Region
 from igaframe.splines.boxes import groups_of
@@ -54,7 +55,8 @@ class SingularFunctional(Functional):
         return Parts(Pair(q, vector), tested)
 
     def fit(self, primal: OwnFlux, allowed: float) -> None:
-        most = (FIRST_SHARE[pole.dim] * pole.strength * primal.error.bound for pole in self.poles)
+        error = max(primal.error.bound, 1e-8 * primal.norm)
+        most = (FIRST_SHARE[pole.dim] * pole.strength * error for pole in self.poles)
         allowed = max(most) if allowed == np.inf else allowed
         share = allowed / len(self.poles)
         cores = [self._shrunk(pole, primal, share, 0.0) for pole in self.poles]
@@ -129,7 +131,7 @@ class SingularFunctional(Functional):
                     if against.terms:
                         size += sample.product(np.abs(sink.values), np.abs(against.values))
                     doubt += 2 * whole * pole.model.doubt
-            return [total, Integral(size), Integral(doubt)]
+            return [total, aside(size), aside(doubt)]
 
         conditions = (data.problem.conditions[Side(b.leader, b.face)] for b in self._walls)
         if any(condition.values[0].constant != 0 for condition in conditions):
@@ -139,7 +141,7 @@ class SingularFunctional(Functional):
             found = data.integrate(
                 region, integrand, (3, 1), Accuracy(points, 1e-15, allowed / 1e3)
             )
-            self.offset, size, doubt = found.total
+            self.offset, (size, doubt) = found.total[0], found.total[1:] / ASIDE
             rounding = (
                 4 * EVALUATION * data.scale.max() / data.length + data.problem.domain.distortion
             )

@@ -14,6 +14,7 @@ KNOWN = {
     "l-shape": {"integral": 0.21407580269},
     "fichera": {"integral": 0.397968},
     "nafems-t4": {"E": 18.25375654, "heat flow": 10287.94916},
+    "nafems-cylinder": {"T": 332.970514},
     "coaxial-line": {"capacitance": 10.23409257},
     "ipe-300": {"torsion constant": 197529.8548},
     "iso-10211-case-2": {"heat loss": 9.49144775, "A": 7.06416804, "B": 0.76129353}

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from named_cases import CASES, SQUARE_ENERGY, run, sample_cases
 
+import igaframe as iga
+
 FILES = ["geo_pacman", "geo_plate_with_hole", "geo_curvedL_3patches", "unitdisk", "squareTHB"]
 
 

@@ -27,6 +27,7 @@ PEAK = 2.5  # the squared error at a wall, over what its neighbour's would sugge
 MOST_LINES = 8  # in one slab at a time
 THINNEST = 2.0**-24  # of a patch: longer and thinner cells cost the solves their digits
 GROWTH = {2: 8, 3: 5}  # of the functions in one step
+HIERARCHY = {2: 1, 3: 4}  # what a function costs on a hierarchical mesh, beside a tensor mesh
 FEW_FUNCTIONS = 1500  # which a step may always reach
 
 
@@ -135,7 +136,7 @@ class _Slabs:
         # Both models hold for a few levels only, so they are compared no further off than that.
         share = max(share, 4 * self.remaining[:, -1].sum(), 4 * remaining[:, -1].sum())
         local = added[np.arange(len(error)), _cheapest(remaining, added, share)].sum()
-        return local < self.functions(self.cheapest(share)) - self.functions()
+        return HIERARCHY[dim] * local < self.functions(self.cheapest(share)) - self.functions()
 
     def functions(self, lines: Array | int = 0) -> float:
         """About how many there are with those lines."""
@@ -149,16 +150,12 @@ class _Slabs:
         return bool(((self.width * least < THINNEST) & (lines > 0)).any())
 
     def grid_with(self, lines: Array) -> Grid:
-        inserted: dict[tuple[int, int], list[Array]] = {}
-        for slab in np.flatnonzero(lines):
-            steps, end = np.arange(1, lines[slab] + 1), self.towards[slab]
-            shares = steps / (len(steps) + 1) if end < 0 else RATIO[self.mesh.dim] ** steps
-            start, stop = self.ends[:: -1 if end == 1 else 1, slab]
-            key = divmod(int(self.line[slab]), self.mesh.dim)
-            inserted.setdefault(key, []).append(start + (stop - start) * shares)
-        breaks = {key: np.sort(np.concatenate(parts)) for key, parts in inserted.items()}
-        return self.mesh.grid.with_breaks(
-            {k: (b, np.full(len(b), SMOOTH)) for k, b in breaks.items()}
+        slab = np.repeat(np.arange(len(lines)), lines)
+        steps, end = 1 + np.arange(len(slab)) - (lines.cumsum() - lines)[slab], self.towards[slab]
+        shares = np.where(end < 0, steps / (lines[slab] + 1), RATIO[self.mesh.dim] ** steps)
+        positions = self.ends[0, slab] + self.width[slab] * np.where(end == 1, 1 - shares, shares)
+        return self.mesh.grid.with_lines(
+            np.column_stack([*np.divmod(self.line[slab], self.mesh.dim), positions])
         )
 
 

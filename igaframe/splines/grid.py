@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.splines.boxes import groups_of
 
 SMOOTH = 1000  # the smoothness of a break that puts no limit on a space
 SAME_BREAK = 1e-14  # closer breaks are one break seen through a reversed interface
@@ -118,9 +119,9 @@ class Grid:
                     new = inner.ravel(), np.full(inner.size, SMOOTH)
                     known[key] = _merge((line, own), new) or (line, own)
                 lines.append(known[key])
-        return self._with_lines(lines)
+        return self._from_lines(lines)
 
-    def _with_lines(self, lines: Sequence[tuple[Array, Array]]) -> "Grid":
+    def _from_lines(self, lines: Sequence[tuple[Array, Array]]) -> "Grid":
         """From the breaks and the smoothness of each direction of each patch, in turn."""
         starts = range(0, len(lines), self.dim)
         breaks, smoothness = (tuple(part[i : i + self.dim] for i in starts) for part in zip(*lines))
@@ -150,6 +151,28 @@ class Grid:
         )
         return replace(self, breaks=breaks, smoothness=smoothness)
 
+    def lines_beyond(self, coarser: "Grid") -> Array:
+        """Rows (patch, direction, position) of the breaks that a `coarser` grid lacks."""
+        rows = [
+            (patch, k, position)
+            for patch, k in np.argwhere(self.shape > coarser.shape)
+            for position in np.setdiff1d(self.breaks[patch][k], coarser.breaks[patch][k])
+        ]
+        return np.reshape(rows, (-1, 3))
+
+    def with_lines(self, rows: Array) -> "Grid":
+        """With smooth breaks at such rows."""
+        if not ((rows[:, 2] > 0) & (rows[:, 2] < 1)).all():
+            raise ValueError("a knot line lies outside its patch")
+        inserted = {}
+        for own in groups_of(rows[:, 0] * self.dim + rows[:, 1]):
+            positions = np.unique(rows[own, 2])
+            inserted[int(rows[own[0], 0]), int(rows[own[0], 1])] = (
+                positions,
+                np.full(len(positions), SMOOTH),
+            )
+        return self.with_breaks(inserted)
+
     def with_breaks(self, inserted: Mapping[tuple[int, int], tuple[Array, Array]]) -> "Grid":
         """More breaks, as {(patch, k): (positions, smoothness)}, passed on across the joints."""
         lines = {
@@ -173,7 +196,7 @@ class Grid:
                 if other >= 0 and k != side // 2:
                     carried = 1 - merged[0] if flips[patch][side][k] else merged[0]
                     pending.append(((other, axes[patch][side][k]), (carried, merged[1])))
-        return self._with_lines([*lines.values()])
+        return self._from_lines([*lines.values()])
 
 
 @lru_cache(maxsize=8)

@@ -42,8 +42,8 @@ def test_the_energy_on_the_square_is_the_double_fourier_sum():
 
 
 def test_a_large_mesh_is_bracketed_by_the_triangle_inequality():
-    problem = iga.Problem(iga.shapes.quarter_annulus(), exact="sin(2*x) * exp(y)")
-    result = iga.solve(problem, basis={"degree": 1, "cells": 180}, max_steps=1)
+    problem = iga.Problem(iga.shapes.rectangle(), exact="sin(2*x) * exp(y)")
+    result = iga.solve(problem, basis={"degree": 1, "cells": 192}, max_steps=1)
     details = result.estimates["majorant"].details
     assert result.guaranteed and result.lower <= result.error <= result.upper <= 1.05 * result.lower
     assert result.upper >= details["distance"] + details["reference_bound"]

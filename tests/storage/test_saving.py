@@ -183,3 +183,13 @@ def test_solve_and_adapt_show_their_keywords():
         for name in inspect.signature(function).parameters:
             assert name in function.__doc__
         assert "max_dofs" in inspect.signature(function).parameters
+
+
+def test_a_reference_that_was_graded_by_direction_is_resumed(tmp_path):
+    problem = iga.Problem(iga.shapes.extrude(iga.shapes.l_shape()), source=1)
+    iga.solve(problem, max_steps=1).save(tmp_path / "first.igaframe")
+    start = iga.load(tmp_path / "first.igaframe")
+    assert any(key.endswith("lines") for key in start.steps[-1].state)
+    resumed, whole = iga.solve(problem, start=start, max_steps=2), iga.solve(problem, max_steps=2)
+    assert resumed.reference.basis.dofs == whole.reference.basis.dofs
+    assert resumed.upper == pytest.approx(whole.upper, rel=1e-9)

@@ -7,17 +7,19 @@ import numpy as np
 from igaframe.bounds.hypotheses import Limit
 from igaframe.bounds.sharpening import Sharpening
 from igaframe.bounds.splines.comparison import compare, rough_distance
+from igaframe.bounds.splines.directions import directions
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
 from igaframe.bounds.splines.reference import Reference, Spaces
 from igaframe.bounds.two_sided import TwoSided
 from igaframe.errors import place
 from igaframe.interfaces.context import Context
-from igaframe.splines import Mesh
+from igaframe.splines import Mesh, Need, graded_towards
 
 QUADRATURE = 2e-3  # the error allowed to squared norms; what remains widens the bounds
 REFERENCE_QUADRATURE = 0.05  # the same for the reference's own bound, which enters at second order
 MOST_ENTRIES = 1.5e8  # in the flux matrix; the factors then take several gigabytes
 FEW_CELLS = 4_000
+COSTLY = 5_000  # unknowns in space
 LARGE, FAR_COARSER = 30_000, 100  # cells of the solution, and of those per cell of the reference
 SMOOTH_GAIN = 3  # one level lowers the error of a singular solution by less than this factor
 SINGULAR_GAIN = 1.3  # and of one that is worse than a slit by less than this
@@ -40,7 +42,7 @@ def sharp(context: Context, spaces: Spaces, target: float) -> Sharp:
 class _Sharpening(Sharpening[Reference]):
     """One step's work on the reference, which it takes over from the step before.
 
-    `gain` is the factor by which the last refinement lowered its bound.
+    `gain` is the factor by which the last refinement lowered its bound, per halving of its cells.
     """
 
     hypotheses: SplineHypotheses
@@ -49,9 +51,8 @@ class _Sharpening(Sharpening[Reference]):
         self.context, self.hypotheses, self.start = context, SplineHypotheses.of(context), spaces
         self.key = f"reference {spaces.flux} {spaces.degree} {spaces.spare} {target}"
         share, gain, raised = context.state.get(f"{self.key} steering", (0, 2, 0))
-        splits = context.state.get(self.key, np.zeros((0, 2 + context.problem.dim)))
         reference = context.memory.get(self.key) or self._solve(
-            spaces.raised(int(raised)), Mesh.restored(context.data.grid, splits)
+            spaces.raised(int(raised)), self._stored_mesh()
         )
         super().__init__(self.hypotheses, reference, target)
         self.share, self.gain, self.dual = float(share) or self.share, float(gain), 0.0
@@ -64,6 +65,8 @@ class _Sharpening(Sharpening[Reference]):
             self.reference,
             self.reference.mesh.splits,
         )
+        if (grid := self.reference.mesh.grid) is not context.data.grid:
+            context.state[f"{self.key} lines"] = grid.lines_beyond(context.data.grid)
         context.state[f"{self.key} steering"] = np.array([self.share, self.gain, raised])
         lasting = self.hypotheses.limit(bounds.reference, bounds.rounding)
         limit = (
@@ -72,6 +75,12 @@ class _Sharpening(Sharpening[Reference]):
             else lasting
         )
         return Sharp(bounds, self.reference, self.dual, limit)
+
+    def _stored_mesh(self) -> Mesh:
+        """That which the last step has left, or else the first."""
+        state, grid = self.context.state, self.context.data.grid
+        grid = grid.with_lines(state.get(f"{self.key} lines", np.zeros((0, 3))))
+        return Mesh.restored(grid, state.get(self.key, np.zeros((0, 2 + grid.dim))))
 
     def _distance(self) -> float:
         v = self.context.solution.spline
@@ -109,12 +118,27 @@ class _Sharpening(Sharpening[Reference]):
             raised = self._solve(spaces.raised(1), old.mesh)
             if raised.error.bound < bound:  # smoother splines need not contain the others
                 return raised
-        mesh = old.mesh_for(wanted, self._room(spaces), self.gain < SINGULAR_GAIN)
+        mesh = self._graded(wanted) or old.mesh_for(
+            wanted, self._room(spaces), self.gain < SINGULAR_GAIN
+        )
         if mesh is old.mesh:
             return self._size_limit()
         finer = self._solve(spaces, mesh)
-        self.gain = bound / (finer.error.bound or bound)
+        levels = np.log2(old.mesh.widths.min() / mesh.widths.min()) if mesh.levels == 1 else 1
+        self.gain = (bound / (finer.error.bound or bound)) ** (1 / max(levels, 1))
         return finer
+
+    def _graded(self, wanted: float) -> Mesh | None:
+        """In space the singularities lie along edges, which single cells follow at great cost."""
+        old = self.reference
+        if old.mesh.dim == 2 or old.mesh.levels > 1:
+            return None
+        errors = old.error.indicators * directions(self.context.data, old.w, old.y, old.error)
+        if old.w.space.size > COSTLY:  # too dear to be made better than this step needs
+            wanted *= 1.7
+        need = Need(errors, (wanted / old.error.bound) ** 2)
+        mesh = graded_towards(old.mesh, old.spaces.degree, need)
+        return mesh if mesh and len(mesh) <= self._room(old.spaces) else None
 
     def _size_limit(self) -> Limit:
         old, room = self.reference, self._room(self.reference.spaces)

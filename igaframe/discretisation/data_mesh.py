@@ -367,7 +367,9 @@ class DataMesh(ABC):
             with np.errstate(all="ignore"):
                 due, roughness = judge(survey)
             most = most or len(survey.cell) + SLIGHT_CELLS[self.problem.dim]
-            if roughness.max() <= SLIGHT and len(survey.cell) <= most:
+            # Only the diffusion is inverted, so the others may be rough where they vanish.
+            small = name != "diffusion" and survey.rough.max() <= SLIGHT * survey.typical
+            if (small or roughness.max() <= SLIGHT) and len(survey.cell) <= most:
                 slight = (self.volume, self.boundary) if name != "dirichlet" else None
             wide = self.divisible(sides, survey)
             if not self._bisect(sides, survey.cell[due & wide]):

@@ -27,7 +27,6 @@ from igaframe.drawing.curves import Curve
 from igaframe.drawing.faults import DrawingError
 from igaframe.drawing.layout import lay_out
 from igaframe.geometry import Domain
-from igaframe.geometry.measures import signed_size
 
 LIMIT = 120  # processor seconds for one case
 
@@ -184,15 +183,17 @@ def has_cusp(patch):
 
 def faults(loops, labels, layout):
     """What is wrong with the layout of a painted drawing."""
-    found = []
+    found, domain = [], Domain(layout.patches) if layout.patches else None
+    sizes = domain.patch_sizes if domain else []
     size = np.ptp(np.vstack([c.points for loop in loops for c in loop]), axis=0).max()
     for label, area in painted_areas(loops, labels).items():
-        own = sum(signed_size(p) for p, name in zip(layout.patches, layout.labels) if name == label)
+        own = sum(part for part, name in zip(sizes, layout.labels) if name == label)
         if abs(own - area) > 1e-7 * size**2:
             found.append(f"label {label} has area {own:.10g}, not {area:.10g}")
-    if not layout.patches:
+    if domain is None:
         return found
-    domain = Domain(layout.patches)
+    if len(domain.patches) != len(layout.patches):
+        return [*found, "the patches meet in a T-junction"]
     if not set(domain.boundary_sides) <= set(layout.sources):
         found.append("a side that was not drawn is not joined")
     for face in domain.interfaces:

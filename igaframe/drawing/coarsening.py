@@ -11,6 +11,7 @@ from collections.abc import Iterator, Set
 import numpy as np
 
 from igaframe.drawing.delaunay import Pair
+from igaframe.drawing.distortion import FOLDED
 from igaframe.drawing.mesh import Cell, Mesh, sides_of
 
 WORST = 4.0  # no change makes a cell cost more, unless one did before
@@ -25,6 +26,9 @@ class Coarsening:
     """Improves quadrilaterals and their mesh in place. Cells at `locked` vertices stay."""
 
     def __init__(self, mesh: Mesh, quads: list[Cell], locked: Set[int]) -> None:
+        # A patch that is regular only once it is mended has no cost to go by.
+        costs = mesh.relax([mesh.row(quad.vertices) for quad in quads])
+        locked = locked | {v for k in np.flatnonzero(costs >= FOLDED) for v in quads[k].vertices}
         self.mesh, self.locked = mesh, locked
         self.mobile = set(np.flatnonzero(mesh.vertices["mobile"]).tolist()) - locked
         self.edge_of = mesh.vertices["edge"].tolist()

@@ -15,6 +15,7 @@ from igaframe.geometry import bernstein
 
 MARGIN = 3e-4  # of the greatest det J: clear of what `Domain` takes for zero
 PARTS = 4  # per direction, on which the coefficients of det J are taken
+CORNERS = (0, 0), (-1, 0), (-1, -1), (0, -1)
 
 #: Control points, as complex numbers, and weights, both (p + 1, q + 1).
 Surface = tuple[Array, Array]
@@ -125,29 +126,57 @@ class Surfaces:
         for shape, members in alike.items():
             for part in bernstein.batches(len(members), 9 * PARTS**2 * shape[0] * shape[1]):
                 found += [k for k, ok in zip(members[part], self._regular(members[part])) if not ok]
-        return sorted(found)
+        return [k for k in sorted(found) if not self._mend(k)]
 
     def _regular(self, members: list[int]) -> Array:
-        """W³ det J = det(H, H_u, H_v) for H = (W x, W y, W) lies between its coefficients."""
         z, w = (np.stack([self.surfaces[k][i] for k in members], axis=-1) for i in (0, 1))
-        z = z + self._mesh.frame.origin  # rounded as the patch will be
-        z = (z - z[0, 0]) * w
-        h = z.real, z.imag, w
-        h_u, h_v = ([bernstein.derivative(c, axis) for c in h] for axis in (0, 1))
-        times = bernstein.product
-        det = sum(
-            times(h[k], times(h_u[k - 2], h_v[k - 1]) - times(h_u[k - 1], h_v[k - 2]))
-            for k in range(3)
-        )
-        rows, columns = (_subdivision(size) for size in np.shape(det)[:2])
-        det = np.tensordot(columns, np.tensordot(rows, det, 1), (1, 1)).swapaxes(0, 1)
+        det = _determinants(z + self._mesh.frame.origin, w)  # rounded as the patch will be
         greatest = det.max(axis=(0, 1))
         for n, k in enumerate(members):
-            for corner in self.tips[k]:
-                i, j = ((0, 0), (-1, 0), (-1, -1), (0, -1))[corner]
+            for i, j in (CORNERS[corner] for corner in self.tips[k]):
                 if det[i, j, n] > -1e-7 * greatest[n]:
                     det[i, j, n] = greatest[n]
         return det.min(axis=(0, 1)) > MARGIN * np.abs(greatest)
+
+    def _mend(self, k: int) -> bool:
+        """Bend the inside of a patch by s u(1-u) v(1-v), across its length; is it regular then?
+
+        A Coons patch lacks that term, which in a thin crescent exceeds the width. The
+        coefficients of det J are linear in s, so their minimum is concave.
+        """
+        from scipy.optimize import minimize_scalar
+
+        z, w = self.surfaces[k]
+        if min(z.shape) < 3:
+            return False
+        u, v = (np.linspace(0, 1, size) for size in z.shape)
+        diagonal = max(z[-1, -1] - z[0, 0], z[-1, 0] - z[0, -1], key=abs)
+        bubble = 1j * diagonal * np.outer(u * (1 - u), v * (1 - v)) / w
+        det = _determinants(np.stack([z, z + bubble], axis=-1), w[..., None])
+        for corner in CORNERS:
+            det[corner] = np.abs(det).max()  # the bubble does not reach them
+        flat, rise = det[..., 0], det[..., 1] - det[..., 0]
+        best = minimize_scalar(
+            lambda s: -(flat + s * rise).min(), bounds=(-1, 1), options={"xatol": 1e-12}
+        )
+        self.surfaces[k] = z + best.x * bubble, w
+        return bool(self._regular([k])[0])
+
+
+def _determinants(z: Array, w: Array) -> Array:
+    """Coefficients, part by part, of W³ det J = det(H, H_u, H_v) with H = (W x, W y, W).
+
+    It lies between them. `z` and `w` are batches of nets.
+    """
+    z = (z - z[0, 0]) * w
+    h = z.real, z.imag, w
+    h_u, h_v = ([bernstein.derivative(c, axis) for c in h] for axis in (0, 1))
+    times = bernstein.product
+    det = sum(
+        times(h[k], times(h_u[k - 2], h_v[k - 1]) - times(h_u[k - 1], h_v[k - 2])) for k in range(3)
+    )
+    rows, columns = (_subdivision(size) for size in np.shape(det)[:2])
+    return np.tensordot(columns, np.tensordot(rows, det, 1), (1, 1)).swapaxes(0, 1)
 
 
 @cache

@@ -118,6 +118,8 @@ class _Cutter:
             halfway = self._within(triangle, (weights + (np.arange(3) != (k + 2) % 3) / 2) / 2)
             parabola = Bezier([ends[0], 2 * halfway - sum(ends) / 2, ends[1]], [1.0] * 3)
             self.mesh.add_edge(Edge(parabola, 0.0, 1.0, middle, centre))
+        if tips and self._is_crescent(*np.roll(triangle, 1 - tips[0]).tolist()):
+            self.mesh.vertices["mobile"][list(triangle)] = False
         return centre
 
     def _is_curved_tip(self, before: int, v: int, after: int) -> bool:
@@ -125,6 +127,11 @@ class _Cutter:
         turns = bow(self.whole, v, before).turn, bow(self.whole, v, after).turn
         chords = subtended(*map(self.whole.point, (after, before, v)))
         return chords + turns[0] - turns[1] < min(0.3, 2 * max(map(abs, turns)))
+
+    def _is_crescent(self, before: int, v: int, after: int) -> bool:
+        """Whether the sides at a tip bend alike, so that only this very cut will fit between."""
+        first, second = bow(self.whole, v, before).turn, bow(self.whole, v, after).turn
+        return abs(first - second) < 0.1 * abs(first + second)
 
     def _within(self, triangle: Quad, weights: np.ndarray) -> complex:
         """Szabó's blending of a curved triangle, at barycentric coordinates."""

@@ -12,6 +12,10 @@ SNAP = 1e-7  # of the drawing's size: coordinates printed with seven digits meet
 MAX_REPORTS = 5
 
 
+class Tangle(DrawingError):
+    """Curves are about a tolerance apart, so that it leaves their order in doubt."""
+
+
 @dataclass
 class Frame:
     """Points are complex numbers, measured from `origin`.
@@ -63,12 +67,12 @@ class Frame:
         """The error with `points` in the places of the braces in `message`."""
         return DrawingError(message.format(*map(self.place, points)), self.drawn(np.array(points)))
 
-    def tangle(self, z: complex) -> DrawingError:
-        """The error for curves whose order the tolerance leaves in doubt."""
-        return self.fault(
-            "Curves run so close together near {} that they can be neither joined nor told "
-            "apart. Make them meet exactly, or move them apart.",
-            z,
+    def tangle(self, z: complex) -> Tangle:
+        """The error for a doubt at `z`."""
+        return Tangle(
+            f"Curves run so close together near {self.place(z)} that they can be neither joined "
+            "nor told apart. Make them meet exactly, or move them apart.",
+            self.drawn(np.array(z)),
         )
 
     def note(self, distance: float, z: complex) -> None:

@@ -144,16 +144,17 @@ class Graph:
             ts = list(steps(t0, t1, ceil((t1 - t0) / (pi / 2) - 1e-7)))
         elif track.straight or (stretch := Stretch(track, t0, t1)).turns_within(0.8):
             return [t0, t1]
-        elif max(map(abs, stretch.box)) < self.frame.tolerance:
-            if t1 - t0 > 1e-2:  # the whole of it is a speck
-                return [t0, t1]
-            raise self.frame.fault(
-                "A curve turns back on itself in a cusp at {}, which no patch can follow. "
-                "Round the cusp, or make it a corner between two curves.",
-                stretch.points[0],
-            )
         else:
-            ts = [t0, (t0 + t1) / 2, t1]
+            ts, tolerance = [t0, (t0 + t1) / 2, t1], self.frame.tolerance
+            if max(map(abs, stretch.box)) < tolerance and t1 - t0 > 1e-2:
+                return [t0, t1]  # the whole of it is a speck
+            middle, slope = track.at(ts[1])
+            if abs(slope) * (t1 - t0) < tolerance:
+                raise self.frame.fault(
+                    "A curve turns back on itself in a cusp at {}, which no patch can follow. "
+                    "Round the cusp, or make it a corner between two curves.",
+                    middle,
+                )
         return [t0, *(t for ab in pairwise(ts) for t in self._quarter_turns(track, *ab)[1:])]
 
     def _boxes(self) -> tuple[Array, Array]:

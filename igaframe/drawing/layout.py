@@ -1,7 +1,7 @@
 """Overlapping outlines as conforming patches."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -11,7 +11,7 @@ from igaframe.drawing import grid
 from igaframe.drawing.curves import Outline
 from igaframe.drawing.faces import Faces, with_cuts
 from igaframe.drawing.faults import DrawingError
-from igaframe.drawing.frame import Frame
+from igaframe.drawing.frame import Frame, Tangle
 from igaframe.drawing.graph import VOID, Edge, Graph, Source
 from igaframe.drawing.mesh import sides_of
 from igaframe.drawing.quadrangulation import quadrangulate
@@ -57,6 +57,19 @@ def lay_out(
     if not any(loop for outline in outlines for loop in outline):
         return Layout([], [], {}, [])
     frame = _frame(outlines)
+    try:
+        return _lay_out(outlines, label, cuts, frame)
+    except Tangle:  # what one tolerance leaves in doubt, a wider one joins
+        wider = replace(frame, tolerance=8 * frame.tolerance, moves=[])
+    return _lay_out(outlines, label, cuts, wider)
+
+
+def _lay_out(
+    outlines: Sequence[Outline],
+    label: Callable[[frozenset[int]], Hashable | None],
+    cuts: Sequence[Sequence[float]],
+    frame: Frame,
+) -> Layout:
     numbers: dict[Hashable, int] = {}
 
     def number(cover: frozenset[int]) -> int:

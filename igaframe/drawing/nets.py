@@ -13,7 +13,7 @@ from igaframe.drawing.mesh import Cell, Mesh, sides_of
 from igaframe.drawing.tracks import Net, cross, dot
 from igaframe.geometry import bernstein
 
-MARGIN = 3e-4  # of the greatest det J: clear of what `Domain` takes for zero
+MARGIN = 2e-3  # of the greatest det J: clear of what `Domain` takes for zero, or for collapsed
 PARTS = 4  # per direction, on which the coefficients of det J are taken
 CORNERS = (0, 0), (-1, 0), (-1, -1), (0, -1)
 

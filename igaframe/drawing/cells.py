@@ -232,7 +232,8 @@ class Refinement:
 
     def _refine(self, triangles: list[Triangle]) -> bool:
         """Add vertices for bad triangles, at most one in each neighbourhood. Was any added?"""
-        count, touched = self.mesh.count, set()
+        count = self.mesh.count
+        touched: set[int] = set()
         splits: list[tuple[int, int, float]] = []
         for rule in (self._facing_split, self._curve_split, self._centre):
             for a, b, c in triangles:

@@ -68,7 +68,7 @@ class Stretch:
         for _ in range(60):  # Newton's method, kept within a bracket
             x, slope = self.track.at(t)
             excess, speed = dot(x - self.points[0], self.unit) - along, dot(slope, self.unit)
-            if abs(excess) <= 1e-9 * self.length:
+            if abs(excess) <= 2e-15 * (abs(x) + abs(slope)):
                 break
             low, high = (low, t) if excess > 0 else (t, high)
             t = t - excess / speed if speed > 0 else low

@@ -49,7 +49,7 @@ def boxes(graph: Graph, edges: list[Edge]) -> Iterator[Box]:
 def _lines(coordinates: Array, z: Array, frame: Frame) -> tuple[Array, Array]:
     """The distinct coordinates, and the place of each given one among them."""
     values, places, counts = np.unique(coordinates, return_inverse=True, return_counts=True)
-    group = np.cumsum(np.diff(values, prepend=values[0]) > frame.tolerance / 2)
+    group: Array = np.cumsum(np.diff(values, prepend=values[0]) > frame.tolerance / 2)
     commonest = np.lexsort((-counts, group))
     lines = values[commonest[np.searchsorted(group, np.arange(group[-1] + 1))]]
     places = group[places].reshape(coordinates.shape)

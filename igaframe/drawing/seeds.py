@@ -8,6 +8,7 @@ from math import atan2, ceil, log, pi
 
 import numpy as np
 
+from igaframe.arrays import Array
 from igaframe.drawing.contacts import Stretch
 from igaframe.drawing.graph import Edge, Graph
 from igaframe.drawing.mesh import Mesh
@@ -67,7 +68,7 @@ def _gentle(track: Track, t0: float, t1: float, depth: int = 0) -> list[float]:
     return _gentle(track, t0, middle, depth + 1) + _gentle(track, middle, t1, depth + 1)
 
 
-def _facing(track: Ellipse, corners: np.ndarray) -> float:
+def _facing(track: Ellipse, corners: Array) -> float:
     """Where to start on a whole ellipse, so that its four vertices face the nearest corners."""
     a, b = track.along, -track.across  # x - centre = a sin t + b cos t
     if abs(abs(cross(a, b)) / (abs(a) ** 2 + abs(b) ** 2) - 0.5) > 1e-3:
@@ -87,7 +88,8 @@ def _add_rings(mesh: Mesh) -> None:
     if not part.max():
         return
     sides = [side for side, code in mesh.codes.items() if code > 0]
-    chords, owners = [], []
+    chords: list[tuple[complex, complex]] = []
+    owners = []
     for a, b in sides:
         edge, t0, t1 = mesh.span(a, b)
         points = [edge.track.at(t)[0] for t in steps(t0, t1, 1 if edge.track.straight else 4)]

@@ -10,6 +10,7 @@ from math import comb
 
 import numpy as np
 
+from igaframe.arrays import Array
 from igaframe.drawing.cells import Refinement, bow
 from igaframe.drawing.delaunay import Pair, subtended
 from igaframe.drawing.graph import Edge
@@ -43,7 +44,7 @@ def _o_grid(mesh: Mesh, rim: Quad) -> list[Quad]:
 
 
 def _cut_sides(cells: list[Quad]) -> list[Pair]:
-    opposite = {}
+    opposite: dict[Pair, Pair] = {}
     for sides in (sides_of(cell) for cell in cells if len(cell) == 4):
         opposite |= {side: sides[k - 2] for k, side in enumerate(sides)}
     cut: dict[Pair, None] = {}
@@ -133,7 +134,7 @@ class _Cutter:
         first, second = bow(self.whole, v, before).turn, bow(self.whole, v, after).turn
         return abs(first - second) < 0.1 * abs(first + second)
 
-    def _within(self, triangle: Quad, weights: np.ndarray) -> complex:
+    def _within(self, triangle: Quad, weights: Array) -> complex:
         """Szabó's blending of a curved triangle, at barycentric coordinates."""
         z = complex(weights @ [self.whole.point(v) for v in triangle])
         for k, (a, b) in enumerate(sides_of(triangle)):

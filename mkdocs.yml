@@ -18,6 +18,7 @@ nav:
       - quantities.md
       - formulas.md
       - drawings.md
+      - drawings-method.md
       - geometry.md
       - formats.md
       - methods.md

@@ -75,6 +75,8 @@ class Graph:
         self.pinned: set[int] = set()
         self._squares: dict[tuple[int, int], list[int]] = defaultdict(list)
         self.edges = self._drawn_edges(outlines)
+        if not self.edges:
+            return
         # Shared parts begin and end at vertices, so they are gone before crossings are sought.
         self._cut_at_vertices(0, defaultdict(dict))
         self._cut_at_vertices(len(self.points), self._crossings())

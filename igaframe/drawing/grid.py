@@ -52,10 +52,10 @@ def _lines(coordinates: Array, z: Array, frame: Frame) -> tuple[Array, Array]:
     group: Array = np.cumsum(np.diff(values, prepend=values[0]) > frame.tolerance / 2)
     commonest = np.lexsort((-counts, group))
     lines = values[commonest[np.searchsorted(group, np.arange(group[-1] + 1))]]
-    places = group[places].reshape(coordinates.shape)
-    for distance, where in zip(np.abs(lines[places] - coordinates).flat, z.flat):
+    numbers = group[places].reshape(coordinates.shape)
+    for distance, where in zip(np.abs(lines[numbers] - coordinates).flat, z.flat):
         frame.note(float(distance), where)
-    return lines, places
+    return lines, numbers
 
 
 def _rays(filled: Array, lines: Array, stops: Array) -> Array:

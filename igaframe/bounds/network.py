@@ -65,6 +65,15 @@ class Network:
         except RuntimeError:  # exactly singular
             self._solve = None
 
+    def work(self, loads: Array) -> tuple[float, Array]:
+        """A number b and a rest such that `loads` . m <= b sqrt(m.L m) + rest . |m| for all m.
+
+        For any x, loads . m = x.L m + (loads - L x) . m. All cells must be `free`.
+        """
+        x = self._solve(loads) if self._solve else np.zeros_like(loads)
+        met, noise = self.matrix @ x, 16 * np.finfo(float).eps * (abs(self.matrix) @ np.abs(x))
+        return float(np.sqrt(abs(x @ met) + np.abs(x) @ noise)), np.abs(loads - met) + noise
+
     def largest_ratio(self, mass: Array) -> float:
         """A number no less than m.D m / m.L m for all means m, by steps of inverse iteration."""
         mass = mass[self.free]

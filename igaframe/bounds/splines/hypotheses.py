@@ -9,6 +9,7 @@ from igaframe.arrays import Array
 from igaframe.bounds.constants import prove_constants
 from igaframe.bounds.hypotheses import Hypotheses
 from igaframe.bounds.jumps import largest_jump
+from igaframe.bounds.network import Network
 from igaframe.bounds.splines.entities import Blend, blends, dirichlet_entities
 from igaframe.bounds.splines.network import network_constants
 from igaframe.bounds.splines.rims import rims
@@ -27,7 +28,7 @@ class SplineHypotheses(Hypotheses):
     def __init__(self, data: SplineDataMesh) -> None:
         sample, network = partial(_diffusion, data), partial(network_constants, data)
         constants = prove_constants(data, sample, network)
-        self.per_mesh = WeakKeyDictionary[Mesh, Array]()
+        self.per_mesh = WeakKeyDictionary[Mesh, tuple[Array, Array, Network | None]]()
         jump = largest_jump(data, rims(data))
         super().__init__(data, constants, jump, floating_parts(data.problem))
         if data.ungraded:

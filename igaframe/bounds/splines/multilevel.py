@@ -10,15 +10,18 @@ parameters. With p the parent of K and n = 2^d,
 On the unit cube ||phi - m_K||^2 <= |||phi|||_K^2 / (pi^2 G_K), with G_K the least conductance of
 `network`. The cells of one level are disjoint, so by Cauchy-Schwarz each of the first sums is at
 most the root of a sum of squares times |||phi|||. Only the last needs the Friedrichs constant.
-Any level can supply the roots, and the best is taken.
+Any level can supply the roots, and the best is taken. The coarsest level is conforming, so its
+means have at most the energy of phi in a resistor network. That gains where the roots are many.
 """
 
 import numpy as np
 
 from igaframe.arrays import Array
+from igaframe.bounds.network import Network
 from igaframe.bounds.splines.hypotheses import SplineHypotheses
-from igaframe.bounds.splines.network import cell_bounds
+from igaframe.bounds.splines.network import CellBounds, cell_bounds, network_of
 from igaframe.integration import Integrals
+from igaframe.integration.faces import interior_faces
 from igaframe.splines import Mesh
 from igaframe.splines.boxes import groups_of
 
@@ -30,7 +33,7 @@ def multilevel_bound(
     children, count = 2**mesh.dim, len(mesh.child)
     if mesh not in hypotheses.per_mesh:
         hypotheses.per_mesh[mesh] = _constants(hypotheses, mesh)
-    poincare, volume_low, volume_high = hypotheses.per_mesh[mesh]
+    (poincare, volume_low, volume_high), roots, network = hypotheses.per_mesh[mesh]
     integral, error = np.zeros((2, count))
     integral[mesh.leaves], error[mesh.leaves] = means.cells[0], errors * means.errors[0]
     # A node at a zero of det J has no such inequality. Its children then count as roots.
@@ -55,14 +58,23 @@ def multilevel_bound(
         coarse = as_root[roots].sum() + shares[~usable[leaves]].sum()
         return np.sqrt(by_level[top:]).sum() + np.sqrt(coarse)
 
-    total = min(map(from_level, range(mesh.levels))) + np.sqrt(shares[usable[leaves]].sum())
+    upper = min(map(from_level, range(mesh.levels)))
+    if network and usable.all():
+        # |m| has no more energy in the network than m, which serves for the errors.
+        works, rests = zip(network.work(integral[roots]), network.work(error[roots]))
+        rest = friedrichs * np.linalg.norm(sum(rests) / np.sqrt(volume_low[roots]))
+        upper = np.fmin(upper, np.sqrt(by_level).sum() + sum(works) + rest)
+    total = upper + np.sqrt(shares[usable[leaves]].sum())
     return float(total), shares * total**2 / (shares.sum() or 1.0)
 
 
-def _constants(hypotheses: SplineHypotheses, mesh: Mesh) -> Array:
-    """Per node: 1 / (pi^2 G), and the least and the largest det J of the unit cube's map."""
-    found, data = np.empty((3, len(mesh.child))), hypotheses.data
-    for own in groups_of(data.leaders[mesh.nodes.patch]):
+def _constants(hypotheses: SplineHypotheses, mesh: Mesh) -> tuple[Array, Array, Network | None]:
+    """Per node: 1 / (pi^2 G), and the least and the largest det J of the unit cube's map.
+
+    With them come the nodes of the coarsest level, and their network.
+    """
+    found, data, parts = np.empty((3, len(mesh.child))), hypotheses.data, []
+    for own in (groups := groups_of(data.leaders[mesh.nodes.patch])):
         boxes = mesh.boxes(own, own)
         material = hypotheses.problem.materials[boxes.leader]
         nu = np.full(len(own), hypotheses.constants.ellipticity)
@@ -73,4 +85,12 @@ def _constants(hypotheses: SplineHypotheses, mesh: Mesh) -> Array:
             poincare = 1 / (np.pi**2 * cells.conductance.min(axis=0))
         even = cells.least_volume > 0.02 * cells.volume
         found[:, own] = np.where(even, poincare, np.inf), cells.least_volume, cells.volume
-    return found
+        parts.append(cells)
+    coarsest = Mesh.of(mesh.grid)  # its nodes are the first of any mesh on that grid
+    if hypotheses.floating or not np.isfinite(found[0]).all():
+        return found, coarsest.leaves, None
+    roots = np.argsort(np.concatenate(groups))[coarsest.leaves]
+    cells = CellBounds(*(np.hstack(part)[..., roots] for part in zip(*parts)))
+    faces = list(interior_faces(coarsest, np.zeros_like(data.leaders)))
+    network = network_of(data, coarsest, cells, faces)
+    return found, coarsest.leaves, network if network.free.all() else None

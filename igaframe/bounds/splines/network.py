@@ -72,7 +72,7 @@ def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple
         return np.inf, np.inf
     faces = list(interior_faces(mesh, np.zeros_like(data.leaders)))
     weakest = np.where(good, cells.conductance.min(axis=0), np.inf)
-    network = _network(data, mesh, cells, faces)
+    network = network_of(data, mesh, cells, faces)
 
     def on_faces(area: Array) -> float:
         # On a face of the unit cube, ||w - m||^2 <= ||grad w||^2 / 3: that is the largest of
@@ -94,7 +94,7 @@ def _constants_on(data: SplineDataMesh, mesh: Mesh, ellipticity: Array) -> tuple
     return friedrichs, trace
 
 
-def _network(data: SplineDataMesh, mesh: Mesh, cells: CellBounds, faces: list[Faces]) -> Network:
+def network_of(data: SplineDataMesh, mesh: Mesh, cells: CellBounds, faces: list[Faces]) -> Network:
     """A face's mean differs from its cell's across a resistance of 1 / (2 conductance)."""
     inward, ground = 2 * cells.conductance * cells.regular, cells.ground.copy()
     for boxes in data.on_sides(mesh, data.problem.conditions):

@@ -94,7 +94,7 @@ def with_contacts(functional: Functional, primal: OwnFlux, basis: Basis) -> Func
             if data.problem.dim == 3:
                 raise
             functional = ContactFlux(data, weights, basis, primal.hypotheses.jump.size)
-            functional.fit(primal, np.inf)  # so that a refusal gets its value
+            functional.require_cores(primal)
     except NoBounds as refusal:
         refusal.value = consistent_flux(data, primal.w, weights)
         raise

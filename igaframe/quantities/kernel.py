@@ -20,14 +20,14 @@ from igaframe.quantities.frame import Offset, Wedge
 from igaframe.quantities.sized import NOTHING, Sized
 
 SMALL = 0.03  # of `length`: the largest ball on which the `degree` of the logarithm holds
-RESONANT = 0.05  # a response below this share of the diffusion is not worth dividing by
+RESONANT = 0.05  # a response below this share of the largest is not worth dividing by
 
 
 class Fields(NamedTuple):
     """K, its gradient S, and G / k = (1 + tilt . y) S + `excess`.
 
     Of G / k, only the part `leak` passes through the sides. Off the point, div G is a constant
-    reaction times K + `spill`.
+    reaction times K + `spill`. On Robin sides, `unmet` has the size of G . n + alpha(x0) K.
     """
 
     value: Sized = NOTHING
@@ -36,6 +36,7 @@ class Fields(NamedTuple):
     excess: Sized = NOTHING
     leak: Sized = NOTHING
     spill: Sized = NOTHING
+    unmet: Sized = NOTHING
 
 
 Term = Callable[[Offset], Fields]
@@ -118,20 +119,21 @@ class Bend:
 
     def __init__(self, source: Source, wedges: Sequence[Wedge], alphas: Array) -> None:
         self._source, self._middles = source, _middles(wedges)
-        (first, *_), last, largest = wedges, wedges[-1], max(wedge.k for wedge in wedges)
-        inflow, tangential = alphas / source.kappa, np.zeros(2)
-        for unknown, wanted in enumerate([-inflow[1], 0.0]):
-            start = [first.start * t for t in tangential]
-            start[0] = start[0] + _left(first.start) * inflow[0] / first.k
-            unit = [first.start * (unknown == i) for i in range(2)]
-            now, response = (
-                last.k * self._carried(wedges, *state)[unknown] @ _left(last.end)
-                for state in (start, unit)
-            )
-            if abs(response) > RESONANT * min(largest, first.k, last.k):
-                tangential[unknown] = (wanted - now) / response
-        a = first.start * tangential[0] + _left(first.start) * inflow[0] / first.k
-        self._carried(wedges, a, first.start * tangential[1])
+        first, last, zero = wedges[0], wedges[-1], np.zeros(2)
+
+        def outflows(a: Array, c: Array) -> Array:
+            """Through the two rays (rows): the factor of the logarithm, and the constant."""
+            start, end = np.array([a, c]), np.array(self._carried(wedges, a, c))
+            return np.array([-first.k * start @ _left(first.start), last.k * end @ _left(last.end)])
+
+        wanted, ks = -alphas / source.kappa, [wedge.k for wedge in wedges]
+        response = np.transpose([outflows(unit, zero)[:, 0] for unit in np.eye(2)])
+        inverse = np.linalg.pinv(response, RESONANT * min(ks) / max(ks))
+        a = inverse @ wanted
+        self._unmet = np.abs(
+            outflows(a, -inverse @ outflows(a, zero)[:, 1]) - np.outer(wanted, [1, 0])
+        )
+        self._alpha = np.abs(alphas).max()
 
     def _carried(self, wedges: Sequence[Wedge], a: Array, c: Array) -> tuple[Array, Array]:
         """a and a' angle + c on the last ray, from those on the first. It notes each sector's."""
@@ -145,8 +147,11 @@ class Bend:
 
     def __call__(self, at: Offset) -> Fields:
         a, c = (Sized.vector(v[:, at.sector]) for v in (self._a, self._c))
-        slope = self._source.logarithm(at) * a + _angle(at, self._middles) * a.turned() + c
-        return Fields((slope + a) @ at.y, slope, slope, leak=slope)
+        logarithm = self._source.logarithm(at)
+        slope = logarithm * a + _angle(at, self._middles) * a.turned() + c
+        value = (slope + a) @ at.y
+        size = self._alpha * value.size + self._unmet.sum() * logarithm.size
+        return Fields(value, slope, slope, leak=slope, unmet=Sized(0.0, size, logarithm.degree))
 
 
 class Turn:

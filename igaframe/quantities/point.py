@@ -54,7 +54,7 @@ class PointFunctional(SingularFunctional):
             source.tilt,
             order=1 if derivative is None else 2,
             reaction=source.reaction,
-            alphas=alphas if source.dim == 3 else None,
+            alpha=None if alphas is None else np.abs(alphas).max(),
             datum=meeting.datum,
         )
         pole = Pole(frame, model, cutoff, source.length)

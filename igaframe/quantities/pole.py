@@ -44,7 +44,7 @@ class Model(NamedTuple):
     """What the kernel is made for: the diffusion A0 (1 + `tilt` . y), and that `reaction`.
 
     With `order` 2 it is a derivative's, and the true diffusion must agree with this to that order.
-    `alphas` (d, sectors) are the Robin coefficients that its flux cancels. `datum` is g(x0), to
+    `alpha` is the largest Robin coefficient, if its flux cancels those. `datum` is g(x0), to
     within `doubt`.
     """
 
@@ -52,7 +52,7 @@ class Model(NamedTuple):
     tilt: Array
     order: int = 1
     reaction: float = 0.0
-    alphas: Array | None = None
+    alpha: float | None = None
     datum: float = 0.0
     doubt: float = 0.0
 
@@ -79,14 +79,17 @@ class Pole:
         self.radius = min(kernel.SMALL * length, frame.largest)
         x0, self._revolved = frame.site.x, frame.site.domain.axisymmetric and not frame.on_axis
         self.dim, at = frame.dim + frame.on_axis, frame.ball(length)
-        volume = Nearby(frame, length).girth * length**frame.dim
+        self._nearby = Nearby(frame, length)
+        volume = self._nearby.girth * length**frame.dim
         self.strength = np.max(
             kernel.fields(model.terms[:1], at).slope.size * (at.k * volume) ** 0.5
         )
         if self._revolved:
             self.radius = min(self.radius, x0[0] / (4 * frame.stretch))
         self._ratio = Function(number(float(x0[0])) / apply("x") if self._revolved else 1)
-        self._mismatches = {patch: self._mismatch(patch) for patch in frame.site.patches}
+        leaders = {self.data.leaders[patch]: patch for patch in frame.site.patches}
+        own = {leader: self._mismatch(patch) for leader, patch in leaders.items()}
+        self._mismatches = {patch: own[self.data.leaders[patch]] for patch in frame.site.patches}
         self._singular: dict[tuple[int, int | None], bool] = {}
 
     def _mismatch(self, patch: int) -> tuple[list[Function], Function | None]:
@@ -232,7 +235,8 @@ class Pole:
         frame, model, problem = self.frame, self.model, self.data.problem
         at, constants = frame.ball(self.radius), primal.hypotheses.constants
         own, e = kernel.fields(model.terms, at), np.max(at.shear.size)
-        near = Nearby(frame, frame.stretch * (1 + e) * self.radius)
+        near = self._nearby
+        near.reach = frame.stretch * (1 + e) * self.radius
         ratio, girth = near.inside(self._ratio), near.girth
         dim, largest = self.dim, np.abs(primal.w.local).max() + abs(model.datum)
         _, slope, defect = self._vectors(at, own)
@@ -252,7 +256,7 @@ class Pole:
             fixed += (load * own.value + largest * q).norm(1, dim, measure).sum()
             vector = ratio * defect + near.vanishing(entries, model.order) * slope
             least = np.linalg.eigvalsh(frame.frozen[patch])[0]
-            least -= near.vanishing(material.diffusion.all_entries, 1).size
+            least -= near.vanishing(material.diffusion.all_entries, 1).size if vector else 0.0
             vector = (1 - e) ** -frame.dim / np.sqrt(max(least, constants.ellipticity)) * vector
             squares[:2] += [(v.norm(2, dim, measure) ** 2).sum() for v in (vector, q)]
 
@@ -267,11 +271,12 @@ class Pole:
                 fixed += (change * leak).norm(1, dim - 1, measure).sum()
                 continue
             q = leak + near.on_sides(condition.alpha) * own.value
-            if model.alphas is not None:  # the leak is -alpha(x0) K over the change of area
-                q = Sized(1.0, bulge - 1, 1) + bulge * at.swell if frame.curved else NOTHING
-                q = (
-                    np.abs(model.alphas).max() * q + near.vanishing([condition.alpha], 1)
-                ) * own.value
+            if model.alpha is not None:  # the leak is -alpha(x0) K + unmet, over the change of area
+                change = bulge * (at.swell + near.vanishing([self._ratio], 1))
+                change += Sized(1.0, bulge - 1, 1) if frame.curved else NOTHING
+                rest = (model.alpha * change + near.vanishing([condition.alpha], 1)) * own.value
+                rest += ratio * bulge * frame.shrink * own.unmet
+                q = min(rest, q, key=lambda load: load.norm(2, dim - 1, np.ones(1)).max())
             load = near.on_sides(*condition.values) * own.value + largest * q
             fixed += load.norm(1, dim - 1, measure).sum()
             squares[2] += (q.norm(2, dim - 1, measure) ** 2).sum()

@@ -73,6 +73,11 @@ class SingularFunctional(Functional):
         left_out, self.omitted, _ = np.sum(cores, axis=0)
         self.left_out = left_out + self._offset_error
 
+    def require_cores(self, primal: OwnFlux) -> None:
+        """Raise `NoBounds` unless each has a bound."""
+        for pole in self.poles:
+            self._shrunk(pole, primal, np.inf, 0.0)
+
     def _shrunk(
         self, pole: Pole, primal: OwnFlux, allowed: float, energy: float
     ) -> tuple[float, float, float]:

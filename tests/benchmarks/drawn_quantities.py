@@ -7,13 +7,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from drawn_cases import BOUNDARIES, GEOMETRIES, bent, choice, conditions, materials, phase
+from drawn_cases import BOUNDARIES, GEOMETRIES, bent, choice, conditions, materials, phase, sector
 from true_errors import Manufactured, formula
 
 import igaframe as iga
 from igaframe import shapes
 
-KINDS = ("point", "point on a side", "derivative", "region", "side", "flux", "energy")
+SPECIAL = ("axisymmetric point", "derivative on a side", "touching flux", "stated mean")
+KINDS = ("point", "point on a side", "derivative", "region", "side", "flux", "energy", *SPECIAL)
 DOMAINS = {
     **GEOMETRIES,
     "slanted": lambda random: slanted(random, (2, 2)),
@@ -164,23 +165,112 @@ class Outcome(NamedTuple):
     miss: float = 0.0
 
 
+def kind_of(seed):
+    return KINDS[seed % len(KINDS)]
+
+
+def _case(random, kind, name, boundary):
+    """The problem, the quantity's table, its true value, and the size of the terms of that."""
+    domain = DOMAINS[name](random)
+    drawn = materials(random, domain)
+    if kind == "derivative":  # which has no bounds where the anisotropy varies
+        varying = f"2+sin{phase(random, domain.dim, 2)}"
+        diffusion = choice(random, ["2.5", varying, (np.eye(domain.dim) + 0.4).tolist()])
+        drawn = [drawn[0] | {"diffusion": diffusion}] * len(drawn)
+    known = Manufactured(domain, drawn, conditions(random, domain, boundary))
+    return known.problem(), *quantity(random, known, kind)
+
+
+def _axisymmetric_point(random, boundary):
+    """Bodies that touch the axis have data that are even in x."""
+    touching = {
+        "cylinder": lambda: shapes.rectangle(random.uniform(0.4, 2, 2)),
+        "shell": lambda: shapes.quarter_annulus(random.uniform(0.3, 1), 1.5),
+        "half ball": lambda: sector(random.uniform(0.5, 1.5)),
+    }
+    if random.random() < 0.6:
+        domain, k = choice(random, list(touching.values()))(), random.uniform(0.5, 2)
+        material = {
+            "exact": f"cos({k:.2f}*x^2+y) + x^2*exp(y/2)",
+            "diffusion": choice(random, ["3", "1+x^2+y", [["2", "0"], ["0", f"{k:.2f}"]]]),
+            "reaction": choice(random, ["0", "4"]),
+        }
+        drawn = [material]
+    else:
+        planar = choice(random, [bent(random, (2, 1), rational=True), slanted(random, (2, 2))])
+        shift = [random.uniform(0.05, 1) - min(p.points[..., 0].min() for p in planar.patches), 0]
+        domain = iga.Domain(
+            [iga.Patch(p.knots, p.points + shift, p.weights) for p in planar.patches]
+        )
+        drawn = materials(random, domain)
+    known = Manufactured(domain, drawn, conditions(random, domain, boundary))
+    kind = choice(random, ["point", "point on a side", "point on a side"])
+    return known.problem(axisymmetric=True), *_point(random, known, kind)
+
+
+def _derivative_on_a_side(random, _):
+    """The side y = 0 is held at a constant, or insulated."""
+    domain, held, k = (
+        shapes.rectangle(random.uniform(0.4, 2, 2)),
+        random.random() < 0.5,
+        random.uniform(1, 3),
+    )
+    exact = f"{k:.2f} + y*sin{phase(random, 2, 2)}" if held else f"cos({k:.2f}*y)*exp(x)"
+    material = {
+        "exact": exact,
+        "diffusion": choice(random, ["2", "1+x"]),
+        "reaction": choice(random, ["0", "3+x"]),
+    }
+    wall = iga.Boundary("bottom", *(("dirichlet", round(k, 2)) if held else ("neumann", 0)))
+    problem = iga.Problem(domain, boundary=[wall, iga.Boundary("rest")], **material)
+    x = np.array([[random.uniform(0.02, 0.98) * domain.bounds[1, 0]], [0]])
+    value = formula(exact, 2, int(held))(x)[0]
+    return problem, {"type": "value", "at": x[:, 0].tolist(), "of": _of(int(held))}, value, 1.0
+
+
+def _planar(random):
+    names = ("curved", "two patches", "four patches", "quarter annulus", "L-shape", "slanted")
+    return DOMAINS[choice(random, names)](random)
+
+
+def _touching_flux(random, _):
+    domain = _planar(random)
+    own = conditions(random, domain, "mixed") if random.random() < 0.3 else {}
+    known = Manufactured(domain, materials(random, domain), own)
+    sides = _some(random, domain.boundary_sides)[:3]
+    return known.problem(), {"type": "flux", "on": list(map(str, sides))}, *flux(known, sides)
+
+
+def _stated_mean(random, _):
+    domain = _planar(random)
+    drawn = [material | {"reaction": "0"} for material in materials(random, domain)]
+    known = Manufactured(domain, drawn, conditions(random, domain, "neumann"))
+    places = [(patch, None) for patch in range(len(drawn))]
+    whole, size = total(known, places, lambda p, _, x, n: solution(known, p, x))
+    volume = total(known, places, lambda *_: 1.0)[0]
+    table, value, own = quantity(
+        random, known, choice(random, ["point", "point on a side", "side"])
+    )
+    return known.problem(), table | {"domain_mean": whole / volume}, value, own + size / volume
+
+
 def enclose_drawn(seed, steps=2):
     """Seeds take the kinds and the domains in turn. The interval of every step is checked."""
     random = np.random.default_rng(seed)
-    kind, name = KINDS[seed % len(KINDS)], list(DOMAINS)[seed % len(DOMAINS)]
-    domain, boundary = DOMAINS[name](random), choice(random, BOUNDARIES)
-    drawn = materials(random, domain)
-    if kind == "derivative":  # which has bounds in a constant material only
-        diffusion = choice(random, ["2.5", (np.eye(domain.dim) + 0.4).tolist()])
-        drawn = [{"exact": drawn[0]["exact"], "diffusion": diffusion}] * len(drawn)
-    known = Manufactured(domain, drawn, conditions(random, domain, boundary))
-    table, value, size = quantity(random, known, kind)
+    kind, name = kind_of(seed), list(DOMAINS)[seed % len(DOMAINS)]
+    boundary = choice(random, BOUNDARIES)
+    if kind in SPECIAL:
+        draws = _axisymmetric_point, _derivative_on_a_side, _touching_flux, _stated_mean
+        name, (problem, table, value, size) = kind, draws[SPECIAL.index(kind)](random, boundary)
+    else:
+        problem, table, value, size = _case(random, kind, name, boundary)
+    domain = problem.domain
     basis = {
         "degree": int(random.integers(1, 8 - 2 * domain.dim + 1)),
         "cells": int(random.integers(1, 3)),
     }
     result = iga.solve(
-        known.problem(),
+        problem,
         quantities=[{"name": "Q", "rtol": 1e-9, **table}],
         basis=basis,
         max_steps=steps if domain.dim == 2 else 1,

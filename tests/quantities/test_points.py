@@ -7,9 +7,14 @@ from true_errors import formula
 
 import igaframe as iga
 from igaframe import Boundary, Problem, shapes
+from igaframe.discretisation import SplineDataMesh
+from igaframe.integration import walk
 from igaframe.quantities import kernel, pole, singular
 from igaframe.quantities.frame import Frame
+from igaframe.quantities.point import PointFunctional
+from igaframe.quantities.site import Site
 from igaframe.quantities.sized import NOTHING
+from igaframe_plugins import THB
 
 SQUARE, ARCH = shapes.rectangle(), shapes.quarter_annulus()
 PLANE, SPACE = "exp(0.5*x) * sin(y + 0.7) + x*y", "1 + x*y + z^2 - x*z"
@@ -151,7 +156,7 @@ def test_without_a_term_the_interval_misses(name, change, monkeypatch):
 def test_without_the_bound_on_the_core_the_interval_misses(monkeypatch):
     """The solution is in the space, so the core is all that the interval has to allow for."""
     problem, table, value = at_point(SQUARE, "x^2 + y", [0.3, 0.4])()
-    monkeypatch.setattr(singular, "FIRST_SHARE", {2: np.inf})
+    monkeypatch.setattr(singular, "FIRST_SHARE", {2: 1e30})
     [found] = intervals(problem, table)
     assert found.lower <= value <= found.upper
     monkeypatch.setattr(pole.Pole, "core", lambda *_: pole.Core(0.0, 0.0, 0.0))
@@ -159,12 +164,18 @@ def test_without_the_bound_on_the_core_the_interval_misses(monkeypatch):
     assert not found.lower <= value <= found.upper
 
 
-def test_the_corrected_kernel_narrows_the_interval_on_a_robin_side(monkeypatch):
-    problem, table, _ = at_point(SQUARE, PLANE, [0.3, 0], boundary=COOLED)()
-    [corrected] = intervals(problem, table, basis={"cells": 8})
-    monkeypatch.setattr(kernel.Bend, "__call__", lambda *_: kernel.Fields())
-    [plain] = intervals(problem, table, basis={"cells": 8})
-    assert corrected.half_width < plain.half_width / 10
+@pytest.mark.parametrize("at", [[-0.4, 0], [1, 1]])
+def test_the_corrected_kernel_leaves_a_bounded_load_on_robin_sides(at):
+    """Without the correction it grows like alpha ln r."""
+    problem = two_materials(COOLED)
+    basis = THB(problem.domain, 3, 1)
+    data = SplineDataMesh(problem, basis.mesh.grid)
+    functional = PointFunctional(data, Site.of(problem.domain, at), None, basis)
+    functional.poles[0].radius = 1e-12
+    for side in functional.site.boundary:
+        faces = functional.site.faces(data, side, 1e-9)
+        loads = walk(problem.domain, [faces], 2, lambda batch: functional.values(batch)[0])
+        assert all(0 < np.abs(q).max() < 1e-5 for _, q in loads)
 
 
 def test_a_datum_with_a_switch_on_its_side_is_read_there():

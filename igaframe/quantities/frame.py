@@ -197,7 +197,8 @@ class Frame:
                 swell=Sized(ratio - 1, self._swell(boxes, sector) if bounded else 0, 1)
             )
         if self.curved and boxes.face is None:
-            at = at._replace(**self._shears(batch, sector, bounded))
+            shear, coshear = self._shears(batch, sector, bounded)
+            at = at._replace(shear=shear, coshear=coshear)
         return at, farthest
 
     def ball(self, radius: float) -> Offset:
@@ -222,7 +223,7 @@ class Frame:
 
     # How far a curved patch is from its tangent map
 
-    def _shears(self, batch: Batch, sector: Array, bounded: bool) -> dict[str, Sized]:
+    def _shears(self, batch: Batch, sector: Array, bounded: bool) -> tuple[Sized, Sized]:
         unmaps, eye = self.unmaps[..., sector], np.eye(self.dim)[..., None, None]
         t = np.einsum("ijqn,jkn->ikqn", np.tensordot(self.unroot, batch.jacobian, 1), unmaps)
         back = np.einsum("ijn,jkqn->kiqn", self.maps[..., sector], batch.inverse)
@@ -230,10 +231,7 @@ class Frame:
         e: Array | float = 0.0
         if bounded:
             e = _quotient(*self._shear_nets(batch.boxes, sector), self.dim)
-        return {
-            "shear": Sized(t - eye, e, 1),
-            "coshear": Sized(cofactors - eye, (1 + e) ** (self.dim - 1) - 1, 1),
-        }
+        return Sized(t - eye, e, 1), Sized(cofactors - eye, (1 + e) ** (self.dim - 1) - 1, 1)
 
     def _shear_nets(self, boxes: Boxes, sector: Array) -> tuple[Array, Array]:
         """The Bernstein coefficients of W^2 (T - I), (*orders, d^2, n), and of W^2 on the boxes."""
@@ -277,9 +275,9 @@ class Frame:
                 (b - t) * sign for b, t, sign in zip(domain.patches[patch].breaks, origin, signs)
             ]
             width = np.array([min(steps[steps > 0].min(), 1 / 32) for steps in ahead])
-            corners = np.sort([origin, origin + signs * width], axis=0)[..., None]
+            lower, upper = np.sort([origin, origin + signs * width], axis=0)[..., None]
             shear, square = self._shear_nets(
-                Boxes(patch, *corners, np.zeros(1, int)), np.array([s])
+                Boxes(patch, lower, upper, np.zeros(1, int)), np.array([s])
             )
             slopes = [bernstein.derivative(shear, k) / width[k] for k in range(self.dim)]
             steepest = [np.linalg.norm(slope, axis=-2).max() for slope in slopes]

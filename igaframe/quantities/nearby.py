@@ -79,7 +79,7 @@ class Nearby:
             if not g.is_formula:
                 return self.on_sides(*slopes)
             cover = data.cover(site.faces(data, side, self.reach + BEYOND_RIM * site.rounding))
-            return np.hypot(*(_largest(*slope.split(cover)[:2]) for slope in slopes))
+            return float(np.linalg.norm([_largest(*slope.split(cover)[:2]) for slope in slopes]))
 
         if g.constant is not None:
             return NOTHING

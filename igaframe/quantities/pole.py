@@ -171,9 +171,8 @@ class Pole:
             sink = -1.0 * (ratio * (sample.over_measure * (outflow * beta)))
             return Parts(Pair(sink - sample.reaction * tested, nothing), tested), sink
 
-        volume, over = 1.0, 1.0
-        if self.frame.curved:
-            volume, over = self.frame.volumes[at.sector], sample.over_measure
+        volume = self.frame.volumes[at.sector] if self.frame.curved else 1.0
+        over = sample.over_measure if self.frame.curved else 1.0
         flux, slope, defect = (volume * v for v in self._vectors(at, own))
         q = -1.0 * (ratio * (over * (factor(flux, True) * falling)))
         q = q + ratio * (factor(own.spill) * beta)
@@ -281,7 +280,7 @@ class Pole:
             fixed += load.norm(1, dim - 1, measure).sum()
             squares[2] += (q.norm(2, dim - 1, measure) ** 2).sum()
         norms = np.sqrt(squares)
-        return Core(fixed, norms[0], norms @ [1, constants.friedrichs, constants.trace])
+        return Core(fixed, norms[0], float(norms @ [1, constants.friedrichs, constants.trace]))
 
 
 def _factor(

@@ -124,7 +124,7 @@ class SingularFunctional(Functional):
         data, self._offset_error = self.data, 0.0
 
         def integrand(sample: SplineSample) -> list[Integral]:
-            total, size, doubt = Integral(), 0.0, 0.0
+            total, (size, doubt) = Integral(), np.zeros((2, len(sample.batch.boxes)))
             for pole in self.poles:
                 if (found := pole.terms(sample, True)) and (sink := found[1]).terms:
                     against = -pole.model.datum * sample.one
@@ -138,7 +138,7 @@ class SingularFunctional(Functional):
                     doubt += 2 * whole * pole.model.doubt
             return [total, aside(size), aside(doubt)]
 
-        conditions = (data.problem.conditions[Side(b.leader, b.face)] for b in self._walls)
+        conditions = map(data.condition, self._walls)
         if any(condition.values[0].constant != 0 for condition in conditions):
             region = [data.volume.cut(boxes) for boxes in self._cells]
             region += [data.boundary.cut(boxes) for boxes in self._walls]

@@ -193,11 +193,11 @@ class Site:
         """
         found = []
         for side in self.sides & set(self.domain.collapsed) if self.domain.dim == 2 else ():
-            patch = self.domain.patches[side.patch]
-            breaks = patch.breaks[1 - side.direction]
+            own = self.domain.patches[side.patch]
+            breaks = own.breaks[1 - side.direction]
             along = np.interp(np.arange(16 * len(breaks) - 15) / 16, np.arange(len(breaks)), breaks)
             params = np.insert(along[None], side.direction, side.end, axis=0)
-            rays = (1 - 2 * side.end) * patch.evaluate(params)[1][:, side.direction]
+            rays = (1 - 2 * side.end) * own.evaluate(params)[1][:, side.direction]
             if np.linalg.norm(rays, axis=0).min() <= 1e-7 * np.abs(rays).max():
                 return None
             found += [(side.patch, rays[:, i : i + 2]) for i in range(len(along) - 1)]

@@ -60,7 +60,7 @@ class Sized:
         """A constant matrix (d, d) times this vector."""
         if not self or (matrix == np.eye(len(matrix))).all():
             return self
-        return Sized(matrix[..., None, None], np.linalg.norm(matrix, 2)) @ self
+        return Sized(matrix[..., None, None], float(np.linalg.norm(matrix, 2))) @ self
 
     def turned(self) -> "Sized":
         """This planar vector, turned left by a right angle."""

@@ -22,7 +22,7 @@ from igaframe.integration.kernels import gather
 from igaframe.integration.operands import Integral, inner
 from igaframe.splines import Spline
 
-DOMINANT = 1  # C ||r|| over the other terms, from which the multilevel bound is worth its cost
+DOMINANT = 3  # C ||r|| over the other terms, from which the multilevel bound is worth its cost
 
 
 def majorise(

@@ -61,9 +61,9 @@ def multilevel_bound(
     upper = min(map(from_level, range(mesh.levels)))
     if network and usable.all():
         # |m| has no more energy in the network than m, which serves for the errors.
-        works, rests = zip(network.work(integral[roots]), network.work(error[roots]))
-        rest = friedrichs * np.linalg.norm(sum(rests) / np.sqrt(volume_low[roots]))
-        upper = np.fmin(upper, np.sqrt(by_level).sum() + sum(works) + rest)
+        (work, unmet), (doubt, more) = network.work(integral[roots]), network.work(error[roots])
+        rest = friedrichs * np.linalg.norm((unmet + more) / np.sqrt(volume_low[roots]))
+        upper = np.fmin(upper, np.sqrt(by_level).sum() + work + doubt + rest)
     total = upper + np.sqrt(shares[usable[leaves]].sum())
     return float(total), shares * total**2 / (shares.sum() or 1.0)
 

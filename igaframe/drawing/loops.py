@@ -91,6 +91,7 @@ def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[s
         if not kept:
             raise DrawingError("The drawing holds only points.", [c.points[0] for c in drawn])
         nodes, edges = network(kept, tolerance)
+        repeated = any(edge.repeated for edge in edges)
         edges, specks = _without_specks(edges, GAP * size)
         edges = _with_gaps_closed(edges, nodes, GAP * size)
         edges, shared = _without_shared_sides(edges, nodes, tolerance)
@@ -99,9 +100,20 @@ def chain(curves: Iterable[Curve], advice: str = "") -> tuple[list[Loop], list[s
     return loops, [
         *_gap_notes(gaps, rounding, 1e-2 * tolerance),
         *_dot_notes(drawn, rounding, tolerance),
+        *(_near_repeats(kept, 1e-2 * tolerance, tolerance) if repeated else []),
         *specks,
         *shared,
     ]
+
+
+def _near_repeats(curves: list[Curve], least: float, tolerance: float) -> list[str]:
+    """Curves that all but coincide may have been meant as the two sides of a film."""
+    ends = np.concatenate([curve.ends for curve in curves])
+    pairs = ends[KDTree(ends).query_pairs(tolerance, output_type="ndarray")]
+    apart = pairs[np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1) > least]
+    if not len(apart):
+        return []
+    return [f"curves within {tolerance:.2g} of each other count as one, as at {place(apart[0, 0])}"]
 
 
 def _dot_notes(curves: list[Curve], rounding: float, tolerance: float) -> list[str]:

@@ -116,3 +116,9 @@ def test_loops_within_loops_are_holes_and_islands_in_turn():
     for name, radii in ("outer", {4, 2}), ("holes", {3, 1}):
         nets = [(domain.patches[s.patch].points, s) for s in domain.boundaries[name]]
         assert {np.abs(net.take(-s.end, s.direction)).max() for net, s in nets} == radii
+
+
+@pytest.mark.parametrize(("film", "listed"), [(0.0, False), (5e-7, True)])
+def test_a_curve_that_nearly_repeats_another_is_listed(film, listed):
+    loops, assumptions = chain([Curve.arc([0, 0], r, 0, 2 * np.pi) for r in (1, 1 + film)])
+    assert len(loops) == 1 and any("count as one" in text for text in assumptions) == listed

@@ -22,7 +22,7 @@ from igaframe.quantities.pole import Model, Pole
 from igaframe.quantities.singular import SingularFunctional
 from igaframe.quantities.site import Site, cone_angle
 
-HORIZON = 12.0  # times the distance at which a kernel's second term is as large as its first
+HORIZON = 4.0  # times the distance at which a kernel's second term is as large as its first
 EXACT = 1e-13  # a share of a vector that is due to rounding
 GRADIENT = (
     "A derivative has bounds inside a smooth material, along a flat interface, and on a flat side "

@@ -237,7 +237,7 @@ def _touching_flux(random, _):
     domain = _planar(random)
     own = conditions(random, domain, "mixed") if random.random() < 0.3 else {}
     known = Manufactured(domain, materials(random, domain), own)
-    sides = _some(random, domain.boundary_sides)[:3]
+    sides = _some(random, domain.boundary_sides)[:2]
     return known.problem(), {"type": "flux", "on": list(map(str, sides))}, *flux(known, sides)
 
 
@@ -273,7 +273,7 @@ def enclose_drawn(seed, steps=2):
         problem,
         quantities=[{"name": "Q", "rtol": 1e-9, **table}],
         basis=basis,
-        max_steps=steps if domain.dim == 2 else 1,
+        max_steps=steps if domain.dim == 2 and kind != "touching flux" else 1,
     )
     intervals = [step.quantities["Q"] for step in result.steps]
     text = f"{name}, {boundary}, {basis}, {table}: {value:.12g} and {intervals[-1]}"

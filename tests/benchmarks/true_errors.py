@@ -14,6 +14,7 @@ import sympy
 from scipy.interpolate import BSpline, NdBSpline
 
 import igaframe as iga
+from igaframe.geometry.axis import about_axis
 
 COORDINATES = sympy.symbols("x y z", real=True)
 POINTS_AT_ONCE = 100_000
@@ -169,8 +170,8 @@ class Manufactured:
         return Manufactured(domain, materials, by_side)
 
     def problem(self, **options):
-        boundary = []
-        for side in self.domain.boundary_sides:
+        boundary, axis = [], about_axis(self.domain, options.get("axisymmetric", False)).axis
+        for side in (side for side in self.domain.boundary_sides if side not in axis):
             kind = self.conditions.get(side, "dirichlet")
             stated = (kind,) if kind in ("dirichlet", "neumann") else ("robin", None, kind)
             boundary.append(iga.Boundary(str(side), *stated))

@@ -109,7 +109,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_every_step_encloses_the_closed_form(name):
     problem, table, value = CASES[name]()
-    found = intervals(problem, table, steps=2 if name in ("arc", "side of a square") else 1)
+    found = intervals(problem, table, steps=2 if name in ("seam", "pole of a shell") else 1)
     for interval in found:
         assert interval.guaranteed, interval.caveats
         assert interval.lower <= value <= interval.upper
@@ -215,5 +215,5 @@ def test_a_stated_mean_fixes_other_means_and_is_refused_where_the_conditions_do(
     ],
 )
 def test_what_has_no_bounds_says_why(problem, table, message):
-    [found] = intervals(Problem(**problem, source=1), table, basis={"degree": 2})
+    [found] = intervals(Problem(**problem, source=1), table, basis={"degree": 1, "cells": 2})
     assert message in found.caveats[0] and np.isfinite(found.value)

@@ -12,7 +12,7 @@ import numpy as np
 
 from igaframe.drawing.contacts import Stretch
 from igaframe.drawing.graph import VOID, Edge, Graph
-from igaframe.drawing.tracks import Ellipse, cross, foot, root, steps
+from igaframe.drawing.tracks import Ellipse, cross, root
 
 TANGENT = 0.05  # radians: edges that leave a vertex so close are ordered farther out
 NODES, WEIGHTS = (rule.tolist() for rule in np.polynomial.legendre.leggauss(12))
@@ -212,20 +212,3 @@ def _joined(edges: list[Edge]) -> list[Edge]:
             edge = replace(edge, t1=edges[e].t1 + shift, end=edges[e].end)
         joined.append(edge)
     return joined
-
-
-def with_cuts(graph: Graph, edges: list[Edge], cuts: list[complex]) -> list[Edge]:
-    """The edges, cut at those of the points `cuts` that lie on them."""
-    for z in cuts:
-        for e, edge in enumerate(edges):
-            ts = list(steps(edge.t0, edge.t1, 1 if edge.track.straight else 8))
-            feet = (foot(edge.track, s, t, z) for s, t in zip(ts, ts[1:]))
-            t, distance = min(feet, key=lambda pair: pair[1])
-            if distance <= graph.frame.tolerance:
-                moves = len(graph.frame.moves)
-                v = graph.vertex(z if distance <= graph.frame.rounding else edge.track.at(t)[0])
-                del graph.frame.moves[moves:]  # it is the cut that gives way, not the drawing
-                graph.pinned.add(v)
-                edges = [*edges[:e], *edge.cut({v: t}), *edges[e + 1 :]]
-                break
-    return edges

@@ -71,8 +71,6 @@ class Graph:
     def __init__(self, outlines: Sequence[Outline], frame: Frame) -> None:
         self.frame = frame
         self.points: list[complex] = []
-        #: Vertices that were asked for, and stay where they are.
-        self.pinned: set[int] = set()
         self._squares: dict[tuple[int, int], list[int]] = defaultdict(list)
         self.edges = self._drawn_edges(outlines)
         if not self.edges:

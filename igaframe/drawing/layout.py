@@ -9,7 +9,7 @@ import numpy as np
 from igaframe.arrays import Array
 from igaframe.drawing import grid
 from igaframe.drawing.curves import Outline
-from igaframe.drawing.faces import Faces, with_cuts
+from igaframe.drawing.faces import Faces
 from igaframe.drawing.faults import DrawingError
 from igaframe.drawing.frame import Frame, Tangle
 from igaframe.drawing.graph import VOID, Edge, Graph, Source
@@ -46,28 +46,25 @@ class Layout:
 def lay_out(
     outlines: Sequence[Outline],
     label: Callable[[frozenset[int]], Hashable | None],
-    cuts: Sequence[Sequence[float]] = (),
 ) -> Layout:
     """Fill the outlines with patches, or raise a `DrawingError`.
 
     `label` is told which outlines, at least one, cover a face; None means void. Neighbouring
-    faces of one label merge. Those of the points `cuts` that lie on a remaining curve become
-    corners of patches.
+    faces of one label merge.
     """
     if not any(loop for outline in outlines for loop in outline):
         return Layout([], [], {}, [])
     frame = _frame(outlines)
     try:
-        return _lay_out(outlines, label, cuts, frame)
+        return _lay_out(outlines, label, frame)
     except Tangle:  # what one tolerance leaves in doubt, a wider one joins
         wider = replace(frame, tolerance=8 * frame.tolerance, moves=[])
-    return _lay_out(outlines, label, cuts, wider)
+    return _lay_out(outlines, label, wider)
 
 
 def _lay_out(
     outlines: Sequence[Outline],
     label: Callable[[frozenset[int]], Hashable | None],
-    cuts: Sequence[Sequence[float]],
     frame: Frame,
 ) -> Layout:
     numbers: dict[Hashable, int] = {}
@@ -78,7 +75,6 @@ def _lay_out(
 
     graph = Graph(outlines, frame)
     edges, assumptions = Faces(graph).borders(number)
-    edges = with_cuts(graph, edges, frame.local(np.array(cuts, dtype=float).reshape(-1, 2)))
     layout, names = Layout([], [], {}, assumptions), list(numbers)
     for index, (points, weights, name, under) in enumerate(_pieces(graph, edges)):
         knots = [np.repeat([0.0, 1.0], count) for count in points.shape]

@@ -27,7 +27,7 @@ def seeded(graph: Graph, edges: list[Edge]) -> Mesh:
     mesh = Mesh(graph.frame)
     valence = Counter(v for edge in edges for v in (edge.start, edge.end))
     rounds = {e.start for e in edges if e.start == e.end and isinstance(e.track, Ellipse)}
-    rounds = {v for v in rounds - graph.pinned if valence[v] == 2}
+    rounds = {v for v in rounds if valence[v] == 2}
     corners = np.array([graph.points[v] for v in valence if v not in rounds], dtype=complex)
     number = {v: mesh.add_vertex(graph.points[v]) for v in valence}
     twins = Counter(frozenset((edge.start, edge.end)) for edge in edges)

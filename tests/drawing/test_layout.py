@@ -188,14 +188,6 @@ def test_sides_know_the_curves_under_them():
             assert (sources == {Source(0, 0, 2), Source(2, 0, 0)}) == (abs(z.real - 1) < 1e-14)
 
 
-def test_cuts_on_curves_become_corners():
-    cuts = [xy(rect(1, 0.1)), (0.3, 0.2)]
-    layout = lay_out([[circle(0, 1)]], max, cuts)
-    checked(layout, {0: pi})
-    corners = np.vstack([patch.points[[0, 0, -1, -1], [0, -1, 0, -1]] for patch in layout.patches])
-    assert [(corners == cut).all(axis=1).any() for cut in cuts] == [True, False]
-
-
 def test_every_run_gives_the_same_patches():
     first, second = (painted(*drawing(3)).patches for _ in range(2))
     assert [p.points.tolist() for p in first] == [p.points.tolist() for p in second]

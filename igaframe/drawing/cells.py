@@ -91,8 +91,9 @@ class Refinement:
         return self._bows[a, b]
 
     def split(self, a: int, b: int, fraction: float = 0.5) -> None:
-        """Put a vertex on a side along an edge, unless that side is split already."""
-        if (a, b) in self.mesh.codes:
+        """Put a vertex on a side along an edge, unless it is split already, or a speck."""
+        length = abs(self.mesh.point(b) - self.mesh.point(a))
+        if (a, b) in self.mesh.codes and length >= self.mesh.frame.tolerance:
             self.triangulation.release(a, b)
             self._near[self.mesh.split(a, b, fraction)] = a
 
@@ -243,9 +244,8 @@ class Refinement:
                 if split := rule((a, b, c)):
                     splits.append(split)
                     touched.update(split[:2], (a, b, c))
-        for a, b, fraction in splits:
-            if abs(self.points[b] - self.points[a]) > self.mesh.frame.tolerance:
-                self.split(a, b, fraction)
+        for split in splits:
+            self.split(*split)
         return self.mesh.count > count
 
     def _facing_split(self, triangle: Triangle) -> tuple[int, int, float] | None:

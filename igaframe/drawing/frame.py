@@ -10,10 +10,14 @@ from igaframe.drawing.faults import DrawingError
 
 SNAP = 1e-7  # of the drawing's size: coordinates printed with seven digits meet
 MAX_REPORTS = 5
+TOO_CLOSE = (
+    "Curves run so close together near {} that they can be neither joined nor told apart. "
+    "Make them meet exactly, or move them apart."
+)
 
 
 class Tangle(DrawingError):
-    """Curves are about a tolerance apart, so that it leaves their order in doubt."""
+    """A fault that may come from curves which are only about a tolerance apart."""
 
 
 @dataclass
@@ -67,13 +71,9 @@ class Frame:
         """The error with `points` in the places of the braces in `message`."""
         return DrawingError(message.format(*map(self.place, points)), self.drawn(np.array(points)))
 
-    def tangle(self, z: complex) -> Tangle:
-        """The error for a doubt at `z`."""
-        return Tangle(
-            f"Curves run so close together near {self.place(z)} that they can be neither joined "
-            "nor told apart. Make them meet exactly, or move them apart.",
-            self.drawn(np.array(z)),
-        )
+    def tangle(self, z: complex, message: str = TOO_CLOSE) -> Tangle:
+        """The error for a fault at `z` that a wider tolerance might remove."""
+        return Tangle(message.format(self.place(z)), self.drawn(np.array(z)))
 
     def note(self, distance: float, z: complex) -> None:
         """Record that the drawing was changed by `distance` at `z`."""

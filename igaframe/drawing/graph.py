@@ -17,6 +17,7 @@ from igaframe.drawing.frame import Frame
 from igaframe.drawing.tracks import Ellipse, Track, dot, foot, steps, stretches
 
 MAX_VERTICES = 20_000
+APART = 30  # tolerances from a vertex, at which a touching point becomes one too
 VOID = -1
 
 
@@ -215,7 +216,7 @@ class Graph:
         return places
 
     def _meetings(self, a: Edge, b: Edge) -> Iterator[float]:
-        """One parameter on `a` for each run along which it is near `b`, unless a vertex is."""
+        """One parameter on `a` for each run along which it is near `b`, if no vertex serves."""
         shared = [(t, v) for t, v in ((a.t0, a.start), (a.t1, a.end)) if v in (b.start, b.end)]
         if len(shared) == 1 and _part_for_good(a, b, shared[0][1]):
             return
@@ -232,9 +233,15 @@ class Graph:
             else:
                 runs.append([t])
         for run in runs:
-            if not set(run) & set(ends):
-                touches = [t for t, touch in found if touch and t in run]
+            vertices = [a.track.at(t)[0] for t in ends if t in run]
+            touches = [t for t, touch in found if touch and t in run]
+            if not vertices:
                 yield touches[0] if touches else (run[0] + run[-1]) / 2
+            elif touches:
+                # Joined at the vertex alone, the curves would leave it heading into each other.
+                z = a.track.at(touches[0])[0]
+                if min(abs(z - vertex) for vertex in vertices) > APART * tolerance:
+                    yield touches[0]
 
 
 def _farthest(a: Edge, t0: float, t1: float, b: Edge) -> tuple[float, complex]:

@@ -50,13 +50,13 @@ def _regular(refinement: Refinement) -> tuple[Mesh, list[Cell], Surfaces]:
             break
     tips = [quads[k].vertices[corner] for k in irregular for corner in surfaces.tips[k]]
     if tips:
-        raise mesh.frame.fault(
+        raise mesh.frame.tangle(
+            mesh.point(tips[0]),
             "Two curves meet in a cusp at {} that no regular patch can fill. Let them cross or "
             "stay apart, or round the cusp off.",
-            mesh.point(tips[0]),
         )
-    raise mesh.frame.fault(
+    raise mesh.frame.tangle(
+        mesh.point(quads[irregular[0]].vertices[0]),
         "No regular patch could be found near {}, where the drawing has a sliver or a very sharp "
         "bend. Widen or remove it.",
-        mesh.point(quads[irregular[0]].vertices[0]),
     )

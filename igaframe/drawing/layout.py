@@ -15,8 +15,11 @@ from igaframe.drawing.frame import Frame, Tangle
 from igaframe.drawing.graph import VOID, Edge, Graph, Source
 from igaframe.drawing.mesh import sides_of
 from igaframe.drawing.quadrangulation import quadrangulate
+from igaframe.geometry.atlas import Atlas
 from igaframe.geometry.domain import Domain
+from igaframe.geometry.matching import find_collapsed, side_centres
 from igaframe.geometry.patch import Patch
+from igaframe.geometry.scale import Scale
 from igaframe.geometry.sides import Side
 
 __all__ = ["MAX_SPANS", "Layout", "Source", "lay_out"]
@@ -84,7 +87,20 @@ def _lay_out(
             if edge and edge.passes:
                 layout.sources[Side(index, side)] = edge.sources
     layout.assumptions.extend(frame.assumptions())
+    if layout.patches:
+        _refuse_slivers(layout.patches, frame)
     return layout
+
+
+def _refuse_slivers(patches: list[Patch], frame: Frame) -> None:
+    """`Domain` would take a very short side for a point, and so leave its neighbour open."""
+    atlas = Atlas(patches)
+    for side in find_collapsed(atlas, Scale.of(atlas))[0]:
+        raise frame.tangle(
+            frame.local(side_centres(atlas, [side]))[0],
+            "The drawing has a sliver near {} that is too thin for a patch. Let its curves meet "
+            "exactly, or move them apart.",
+        )
 
 
 def _frame(outlines: Sequence[Outline]) -> Frame:

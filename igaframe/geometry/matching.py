@@ -81,6 +81,11 @@ def find_interfaces(
     roomy = close & (gaps > scale.rounding) & (2 * gaps >= scale.thickness.min())
     for i in (len(declared) + np.flatnonzero(roomy[len(declared) :])).tolist():
         close[i] = not _holds_film(atlas, scale, fits[i].a, gaps[i])
+    # The far side of a sliver is close too, but is no rival to a side that fits exactly.
+    exact = gaps <= scale.rounding
+    mated = {side for pair, fit in zip(pairs, exact) if fit for side in pair}
+    for i in (len(declared) + np.flatnonzero((close & ~exact)[len(declared) :])).tolist():
+        close[i] &= mated.isdisjoint(pairs[i])
     found: dict[Interface, float] = {}
     partners: dict[Side, Side] = {}
     for i in np.flatnonzero(close).tolist():

@@ -1,6 +1,7 @@
 """How close two points of a domain must be to count as one."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from igaframe.geometry.patch import MAX_MAGNITUDE
 
 RELATIVE_TOLERANCE = 1e-6  # coordinates, weights and knots printed with seven decimals pass
 THIN_TOLERANCE = 1e-3  # of a patch's thickness, so that a thin patch keeps its sides apart
+SHEARED = 0.05  # a patch's size over the product of its lengths, below which it is a sliver
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,11 @@ class Scale:
                 f"{1 / MAX_MAGNITUDE:.0e} is needed. Give the geometry in a smaller unit."
             )
         thickness = lengths.min(axis=1)
-        tolerance = np.minimum(RELATIVE_TOLERANCE * diameter, THIN_TOLERANCE * thickness)
+        # A sheared sliver, as in a cusp, is far thinner than its shortest direction is long.
+        box = lengths.prod(axis=1)
+        filled = np.divide(atlas.per_patch(_net_sizes), box, out=0 * box, where=box > 0)
+        width = thickness * np.minimum(1.0, filled / SHEARED)
+        tolerance = np.minimum(RELATIVE_TOLERANCE * diameter, THIN_TOLERANCE * width)
         return cls(diameter, rounding, lengths, thickness, tolerance + rounding)
 
 
@@ -53,3 +59,12 @@ def _polygons(nets: Array) -> Array:
         found[:, 0, k] = np.linalg.norm(steps, axis=-1).sum(axis=k).reshape(-1, count).max(axis=0)
         found[:, 1, k] = np.abs(steps).reshape(-1, count, dim).max(axis=(0, 2))
     return found
+
+
+def _net_sizes(nets: Array) -> Array:
+    """(m,): about the area or volume of each control net."""
+    dim = nets.shape[-1]
+    steps = [np.diff(nets, axis=k) for k in range(dim)]
+    for k, j in permutations(range(dim), 2):  # to the centres of the net's cells
+        steps[k] = (np.delete(steps[k], 0, j) + np.delete(steps[k], -1, j)) / 2
+    return np.abs(np.linalg.det(np.stack(steps, axis=-1))).sum(axis=tuple(range(dim)))

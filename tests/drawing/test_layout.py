@@ -205,6 +205,14 @@ def test_a_near_tangent_is_snapped_and_said_to_be(overlap):
     assert (*domain.caveats, *domain.assumptions) == ()
 
 
+def test_a_tangent_just_short_of_a_corner_is_filled():
+    """The corner is within the tolerance of the circle, which does not touch the side there."""
+    tooth = polygon([-2e-3 - 1j, -1.1j, 5e-4 - 1j])
+    layout = painted([rectangle(-2 - 2j, 2 + 2j), tooth, circle(0, 1, 1)], [0, 1, 2])
+    assert "near (0.0005, -1)" in layout.assumptions[0]
+    assert checked(layout, {0: 16 - pi - 1.25e-4, 1: 1.25e-4, 2: pi}, rel=1e-6).caveats == ()
+
+
 def test_a_slit_of_no_width_is_not_dropped_silently():
     layout = painted([polygon([0, 1, 1 + 0.5j, 1, 2, 2 + 1j, 1j])], [0])
     assert "there and back through (1, 0.25)" in layout.assumptions[0]

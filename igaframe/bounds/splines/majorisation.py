@@ -23,6 +23,7 @@ from igaframe.integration.operands import Integral, inner
 from igaframe.splines import Spline
 
 DOMINANT = 3  # C ||r|| over the other terms, from which the multilevel bound is worth its cost
+LOOSE = 1.3  # the bound over its value without quadrature error, from which a second pass pays
 
 
 def majorise(
@@ -49,11 +50,11 @@ def majorise(
             sample, sample.function(v), sample.flux(y), load.on(sample) if load else None
         )
 
-    def squares(sample: SplineSample) -> list[Integral]:
+    def squares(sample: SplineSample, of_balance: float = units[1] ** 2) -> list[Integral]:
         d, r = residual(sample)
         if sample.on_face:
             return [Integral(), Integral(), inner(r, r, units[2] ** 2)]
-        return [inner(d, d, sample.resistance), inner(r, r, units[1] ** 2), Integral()]
+        return [inner(d, d, sample.resistance), inner(r, r, of_balance), Integral()]
 
     points, omitted = max(v.space.degree, y.space.degree) + 1, (load or hypotheses).omitted
     region = data.cells(mesh, y.space.mesh) + data.faces(data.natural_sides, mesh, y.space.mesh)
@@ -82,6 +83,13 @@ def majorise(
                 low if found.estimate[1].any() else high,
             )
             indicators[1] = shares
+            # The other terms were integrated to a share of C ||r||, which no longer counts.
+            computed = np.sqrt(found.total[::2]).sum() + high
+            if norms[0].sum() > max(LOOSE * computed, negligible):
+                accuracy = Accuracy(points, rtol, max(rounding, negligible, rtol * high) ** 2)
+                again = data.integrate(region, lambda s: squares(s, 0.0), (3, len(mesh)), accuracy)
+                norms[:, ::2] = np.sqrt(again.widened.sum(axis=2))[:, ::2]
+                indicators[::2] = (again.cells + again.errors)[::2]
     boundary, boundary_shares = np.zeros(3), np.zeros(())
     if load is None:
         boundary, boundary_shares = boundary_term(hypotheses, v, rtol, norms[0].sum(), rounding)

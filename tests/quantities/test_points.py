@@ -109,7 +109,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_every_step_encloses_the_closed_form(name):
     problem, table, value = CASES[name]()
-    found = intervals(problem, table, steps=2 if name in ("seam", "pole of a shell") else 1)
+    found = intervals(problem, table, steps=2 if name in ("arc", "seam", "pole of a shell") else 1)
     for interval in found:
         assert interval.guaranteed, interval.caveats
         assert interval.lower <= value <= interval.upper

@@ -244,7 +244,7 @@ class Run:
         if not for_energy and (predicted := self._predict(basis)):
             self.basis, centres = predicted, np.add(*basis.mesh.cells.corners(basis.mesh.grid)) / 2
             hosts = predicted.mesh.locate(basis.mesh.cells.patch, centres)
-            return (predicted.mesh.widths[:, hosts] < 0.99 * basis.mesh.widths).any(axis=0)
+            return np.any(predicted.mesh.widths[:, hosts] < 0.99 * basis.mesh.widths, axis=0)
         marked = self._mark(step, for_energy)
         if not marked.any():
             self.ending = self.stop.limited("No cell was marked.", not self.stop.has_tolerance)

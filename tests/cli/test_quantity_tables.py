@@ -57,7 +57,7 @@ def test_a_file_gets_its_answer_and_resumes():
     ("text", "flags", "words"),
     [
         (SQUARE, "--max-steps 1 --set accuracy=1e-9", "guaranteed but wider than asked"),
-        (SQUARE + 'of = "dudx"', "--set middle=0", "T has no bounds"),
+        (SQUARE.replace(", 0.5]", ", 0]") + 'of = "dudx"', "--set middle=0", "T has no bounds"),
     ],
 )
 def test_status_0_needs_every_quantity_met_and_guaranteed(text, flags, words):

@@ -15,4 +15,4 @@ class Directional(Dyadic):
 
     def predict(self, basis: Basis, need: Callable[[], Need]) -> Basis | None:
         mesh = graded_towards(basis.mesh, basis.degree, need()) if basis.mesh.levels == 1 else None
-        return mesh and basis.on(mesh)
+        return None if mesh is None else basis.on(mesh)

@@ -9,7 +9,7 @@ through U >= |||u - w|||, so U enters only at second order. Nothing here knows a
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 
@@ -47,6 +47,8 @@ class Comparison:
 
     def upper(self, bound: float) -> float:
         """The upper bound, given `bound` >= |||u - w|||."""
+        if bound == inf:  # its product with an extension of 0 would be NaN
+            return inf
         known = self.distance.high + 2 * self.residual.high
         expanded = known + 2 * bound * _root(self.extension.high) + bound**2
         return min(_root(expanded), _root(self.distance.high) + bound)

@@ -114,6 +114,7 @@ class DataMesh(ABC):
             for s, c in conditions.items()
             if c.kind != "dirichlet" and s not in problem.domain.axis
         ]
+        self.robin_sides = [s for s in self.natural_sides if conditions[s].alpha.constant != 0]
         self.homogeneous = all(map(self._vanishes, self.region(self.dirichlet_sides)))
         self.estimated: dict[str, list[Array]] = {}
         self._tables: dict[tuple[int, int | None], tuple[Any, Table]] = {}

@@ -162,7 +162,7 @@ def rounding_level(hypotheses: SplineHypotheses, v: Spline, friedrichs: float = 
 
     A gradient is a difference of coefficients over a cell width. With `friedrichs`, a divergence
     of the flux on the same cells is allowed for as well. The coordinates' own rounding acts on v
-    as a whole.
+    as a whole. On a Robin side, alpha weighs the rounding of the values there.
     """
     problem, eps, relative = hypotheses.problem, EVALUATION, hypotheses.relative_rounding
 
@@ -180,7 +180,14 @@ def rounding_level(hypotheses: SplineHypotheses, v: Spline, friedrichs: float = 
         squares = squares + density * (relative**2 + (eps * friedrichs) ** 2 * stiffness)
         return np.nansum(batch.dx * squares)
 
-    parts = walk(
-        problem.domain, v.space.apart(v.space.mesh.region(hypotheses.data.leaders)), 1, work
-    )
+    def on_robin_side(batch: Batch) -> Array:
+        size = np.abs(batch.apply("value", v)).reshape(batch.shape).max(axis=0)
+        return np.nansum(batch.dx * hypotheses.data.on(batch).c * (eps * size) ** 2)
+
+    data, space = hypotheses.data, v.space
+    cells, faces = space.mesh.region(data.leaders), data.on_sides(space.mesh, data.robin_sides)
+    parts = [
+        *walk(problem.domain, space.apart(cells), 1, work),
+        *walk(problem.domain, space.apart(faces), space.degree + 1, on_robin_side),
+    ]
     return float(np.sqrt(sum(square for _, square in parts)))

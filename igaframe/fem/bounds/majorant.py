@@ -142,7 +142,7 @@ class Majorant:
 
         A gradient is a difference of values, which rounded points shift too, over a cell's height.
         The divergence of the flux is such a difference as well. The values of `v` count too, since
-        a constant in them has no energy that would show it. On Robin faces alpha weighs them.
+        a constant in them has no energy that would show it.
         """
         mesh, total = self.data.volume, 0.0
         for batch in self.data.batches(self.data.region(None), 2):
@@ -157,9 +157,6 @@ class Majorant:
             squares = size**2 * batch.integral(density)
             flow = self.hypotheses.constants.friedrichs * np.abs(reference.y[cells]).max(axis=1)
             total += np.nansum(squares + flow**2 / mesh.volumes[cells])
-        for batch in self.data.batches(self.data.region(self.data.robin_sides), 2):
-            size = np.abs(batch.restricted(reference.w[batch.cells], reference.degree)).max(axis=1)
-            total += np.nansum(size**2 * batch.integral(batch.c * np.ones(len(batch.weights))))
         return float(2 * EVALUATION * np.sqrt(total))
 
 

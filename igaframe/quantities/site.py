@@ -85,9 +85,12 @@ class Site:
         return Site(domain, x, preimages, rounding, moved if moved > UNNOTICED * rounding else 0.0)
 
     def _is_apart_from(self, other: "Site") -> bool:
-        """Whether they are different points of the boundary, though at one place."""
-        walls, collapsed = set(self.domain.boundary_sides), set(self.domain.collapsed)
-        if not all(site.sides & walls and not site.sides & collapsed for site in (self, other)):
+        """Whether they are different points of the boundary, though at one place.
+
+        Two on one collapsed side are not, since both have its ends among their preimages.
+        """
+        walls = set(self.domain.boundary_sides)
+        if not all(site.sides & walls for site in (self, other)):
             return False
         pairs = product(self.preimages, other.preimages)
         return not any(p == q and np.allclose(s, t, 0, 1e-6) for (p, s), (q, t) in pairs)

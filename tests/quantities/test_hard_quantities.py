@@ -52,6 +52,15 @@ def test_a_point_where_two_parts_touch_has_no_single_value():
     assert "either side" in value(problem, 1, 1).caveats[0]
 
 
+def test_parts_that_touch_with_collapsed_sides_have_no_single_value_there():
+    """The solution is 1 in one triangle and 5 in the other."""
+    nets = ([[[0, 0], [0, 0]], [[x, -0.5], [x, 0.5]]] for x in (1, -1))
+    patches = [iga.Patch([[0, 0, 1, 1]] * 2, net) for net in nets]
+    boundary = [Boundary("0:2", value=1), Boundary("1:2", value=5), Boundary("rest", "neumann")]
+    assert "either side" in value(Problem(patches, boundary=boundary), 0, 0).caveats[0]
+    assert not Site.of(iga.Domain(patches[:1]), (0, 0)).opposite
+
+
 def test_a_side_that_folds_onto_itself_is_a_slit():
     """The patch is the square of s + i t, for |s| <= 1 and 0 <= t <= 1."""
     x = np.subtract.outer([1, -1, 1], [0, 0, 1])

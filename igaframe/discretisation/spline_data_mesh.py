@@ -182,8 +182,10 @@ class SplineDataMesh(DataMesh):
     def _cause(self, pieces: Boxes) -> str | None:
         if self.problem.domain.degenerate[pieces.leader]:
             return f"det J of patch {pieces.leader} nears zero"
-        if self.problem.domain.axisymmetric and touches_axis(self.problem.domain, pieces).any():
-            return "a patch touches the axis in a point"
+        if self.problem.domain.axisymmetric:
+            cells = self.geometry.cut(Boxes.whole(np.unique(pieces.patches), 2))
+            if touches_axis(self.problem.domain, cells).any():
+                return "a patch touches the axis in a point"
         return None
 
     def _measures(self, pieces: Boxes) -> Array:

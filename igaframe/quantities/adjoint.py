@@ -55,9 +55,9 @@ def _computed_terms(
 
     def integrand(sample: SplineSample) -> list[Integral]:
         parts, w = functional.anywhere(sample), sample.function(primal.w)
-        if sample.on_face and sample.values.condition.kind == "dirichlet":
-            return interval.on_dirichlet_face(sample, parts, w, sample.flux(eta)[1])
         condition = data.scale.max() * np.abs(sample.batch.inverse).max(axis=(0, 1, 2))
+        if sample.on_face and sample.values.condition.kind == "dirichlet":
+            return interval.on_dirichlet_face(sample, parts, w, sample.flux(eta)[1], condition)
         z = sample.function(zeta)
         return interval.on_support(hypotheses, sample, parts, w, z, functional.quadratic, condition)
 

@@ -175,9 +175,10 @@ class ElementPursuit(Standing, Outline):
 
         def integrand(sample: SimplexSample) -> list[Integral]:
             parts, w = self._parts(primal, sample), primal.reference.function(sample)
-            if sample.values.condition and sample.values.condition.kind == "dirichlet":
-                return interval.on_dirichlet_face(sample, parts, w, adjoint.flux(sample)[1])
             condition = data.scale.max() * np.abs(mesh.slopes[sample.values.cells]).max(axis=(1, 2))
+            if sample.values.condition and sample.values.condition.kind == "dirichlet":
+                inflow = adjoint.flux(sample)[1]
+                return interval.on_dirichlet_face(sample, parts, w, inflow, condition)
             z = adjoint.function(sample)
             return interval.on_support(hypotheses, sample, parts, w, z, self.quadratic, condition)
 

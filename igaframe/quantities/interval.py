@@ -174,13 +174,16 @@ def on_support(
     return [total, omitted, aside(size), aside(size * condition), aside(energy), Integral()]
 
 
-def on_dirichlet_face(sample: Sample, parts: Parts, w: Pair, inflow: Operand) -> list[Integral]:
+def on_dirichlet_face(
+    sample: Sample, parts: Parts, w: Pair, inflow: Operand, condition: Array
+) -> list[Integral]:
     """The same integrals there; `inflow` is -eta . n."""
     g = sample.source
     total = inner(g, parts.tested) + inner(inflow, g - w.value)
-    size = _absolute(sample, [(g, parts.tested), (g, inflow), (w.value, inflow)])
+    weighted = _absolute(sample, [(g, parts.tested)])
+    size = weighted + _absolute(sample, [(g, inflow), (w.value, inflow)])
     outflow = _absolute(sample, [(inflow, sample.one)])
-    return [total, Integral(), aside(size), Integral(), Integral(), aside(outflow)]
+    return [total, Integral(), aside(size), aside(weighted * condition), Integral(), aside(outflow)]
 
 
 def aside(size: Array | float) -> Integral:

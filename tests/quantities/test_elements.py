@@ -213,3 +213,9 @@ def test_a_spline_field_gets_all_kinds():
     pole = {"name": "pole", "type": "integral", "weight": "1/x"}
     found = iga.certify(problem, found.solution, quantities=[pole])
     assert not found.converged and "unbounded" in found.reason
+
+
+def test_a_weight_that_switches_on_a_dirichlet_side_allows_for_the_rounding_of_its_place():
+    """Only the datum enters, so rounding is all that the interval holds."""
+    table = {"type": "integral", "on": "right", "weight": "y > 0.3", "rtol": 1e-3}
+    check(certified(iga.Problem(SQUARE, exact="x^2 + x*y + 3"), table), 3.255, slack=0.0)

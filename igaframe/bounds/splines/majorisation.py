@@ -5,6 +5,8 @@
 with d, r and s as in `bounds.residual`, and z any extension of g - v from the Dirichlet sides.
 """
 
+from functools import partial
+
 import numpy as np
 
 from igaframe.arrays import Array
@@ -72,11 +74,13 @@ def majorise(
         means = data.integrate(
             cells, lambda s: [inner(residual(s).balance, s.one)], (1, len(mesh)), accuracy
         )
-        high, shares = multilevel_bound(hypotheses, mesh, indicators[1] / units[1] ** 2, means)
+        # The two passes may halve boxes differently, and so leave out different parts of a load.
+        bound_for = partial(
+            multilevel_bound, hypotheses, mesh, unseen=load.omitted / units[1] if load else 0.0
+        )
+        high, shares = bound_for(indicators[1] / units[1] ** 2, means)
         if high < norms[0, 1]:
-            low = multilevel_bound(hypotheses, mesh, found.cells[1] / units[1] ** 2, means, False)[
-                0
-            ]
+            low, _ = bound_for(found.cells[1] / units[1] ** 2, means, False)
             norms[:, 1] = (
                 high,
                 low if found.rough[1].any() else high,

@@ -27,9 +27,17 @@ from igaframe.splines.boxes import groups_of
 
 
 def multilevel_bound(
-    hypotheses: SplineHypotheses, mesh: Mesh, squares: Array, means: Integrals, errors: bool = True
+    hypotheses: SplineHypotheses,
+    mesh: Mesh,
+    squares: Array,
+    means: Integrals,
+    errors: bool = True,
+    unseen: float = 0.0,
 ) -> tuple[float, Array]:
-    """The bound and its squared shares, from ||r||^2 and the integral of r on each cell."""
+    """The bound and its squared shares, from ||r||^2 and the integral of r on each cell.
+
+    The `squares` may be those of a function that is `unseen` away from r in the L2 norm.
+    """
     children, count = 2**mesh.dim, len(mesh.child)
     if mesh not in hypotheses.per_mesh:
         hypotheses.per_mesh[mesh] = _constants(hypotheses, mesh)
@@ -49,7 +57,8 @@ def multilevel_bound(
         details += np.linalg.norm(error[born], axis=0)
         by_level[depth] = (children * details**2 * poincare[parents])[usable[parents]].sum()
     leaves, friedrichs = mesh.leaves, hypotheses.constants.friedrichs
-    shares = squares * np.where(usable[leaves], (volume_high * poincare)[leaves], friedrichs**2)
+    weights = np.where(usable[leaves], (volume_high * poincare)[leaves], friedrichs**2)
+    shares = squares * weights
     as_root = friedrichs**2 * (np.abs(integral) + error)[usable] ** 2 / volume_low[usable]
 
     def from_level(top: int) -> float:
@@ -64,7 +73,7 @@ def multilevel_bound(
         (work, unmet), (doubt, more) = network.work(integral[roots]), network.work(error[roots])
         rest = friedrichs * np.linalg.norm((unmet + more) / np.sqrt(volume_low[roots]))
         upper = np.fmin(upper, np.sqrt(by_level).sum() + work + doubt + rest)
-    total = upper + np.sqrt(shares[usable[leaves]].sum())
+    total = upper + np.sqrt(shares[usable[leaves]].sum()) + unseen * np.sqrt(weights.max())
     return float(total), shares * total**2 / (shares.sum() or 1.0)
 
 

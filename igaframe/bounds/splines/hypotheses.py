@@ -1,6 +1,6 @@
 """The hypotheses of the bounds on spline patches, checked once per run."""
 
-from functools import cached_property, partial
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +10,7 @@ from igaframe.bounds.constants import prove_constants
 from igaframe.bounds.hypotheses import Hypotheses
 from igaframe.bounds.jumps import largest_jump
 from igaframe.bounds.network import Network
-from igaframe.bounds.splines.entities import Blend, blends, dirichlet_entities
+from igaframe.bounds.splines.entities import blends, dirichlet_entities
 from igaframe.bounds.splines.network import network_constants
 from igaframe.bounds.splines.rims import rims
 from igaframe.discretisation import SplineDataMesh, floating_parts
@@ -21,7 +21,10 @@ from igaframe.splines.boxes import within
 
 
 class SplineHypotheses(Hypotheses):
-    """`per_mesh` keeps the constants of the multilevel bound for all adjoints of a step."""
+    """`blends` extend a function from the Dirichlet faces, edges and vertices.
+
+    `per_mesh` keeps the constants of the multilevel bound for all adjoints of a step.
+    """
 
     data: SplineDataMesh
 
@@ -29,7 +32,9 @@ class SplineHypotheses(Hypotheses):
         sample, network = partial(_diffusion, data), partial(network_constants, data)
         constants = prove_constants(data, sample, network)
         self.per_mesh = WeakKeyDictionary[Mesh, tuple[Array, Array, Network | None]]()
-        jump = largest_jump(data, rims(data))
+        entities = dirichlet_entities(data)
+        self.blends = blends(data, entities)
+        jump = largest_jump(data, rims(data, entities))
         super().__init__(data, constants, jump, floating_parts(data.problem))
         if data.ungraded:
             self.caveats += (
@@ -43,11 +48,6 @@ class SplineHypotheses(Hypotheses):
         if SplineHypotheses not in context.memory:
             context.memory[SplineHypotheses] = SplineHypotheses(context.data)
         return context.memory[SplineHypotheses]
-
-    @cached_property
-    def blends(self) -> list[Blend]:
-        """The terms that extend a function from the Dirichlet faces, edges and vertices."""
-        return blends(self.data, dirichlet_entities(self.data))
 
     def _support_of(self, part: Array) -> Region:
         return within(self.data.support(), part)

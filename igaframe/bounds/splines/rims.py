@@ -12,10 +12,10 @@ from igaframe.bounds.jumps import ALONG_EDGE, Rim, may_jump
 from igaframe.bounds.splines.entities import (
     FREE,
     Datum,
+    Entities,
     Entity,
     across,
     by_patch,
-    dirichlet_entities,
     projected,
     with_entry,
 )
@@ -29,11 +29,11 @@ from igaframe.splines.mesh import FINEST
 _RULE = ALONG_EDGE, np.full(len(ALONG_EDGE), 1 / len(ALONG_EDGE))
 
 
-def rims(data: SplineDataMesh) -> Iterator[tuple[Rim, Rim]]:
+def rims(data: SplineDataMesh, entities: Entities) -> Iterator[tuple[Rim, Rim]]:
     """Between the cells of one side, between an entity and its ends, and across interfaces."""
     dim, seen = data.problem.dim, Counter[Hashable]()
     alike: dict[tuple[Entity, Hashable, int], list[tuple[int, Datum, Datum]]] = defaultdict(list)
-    for patch, entity, a, b in _meetings(data):
+    for patch, entity, a, b in _meetings(data, entities):
         kind = data.leader(patch, None), a.kind, b.kind
         seen[patch, entity, kind] += 1  # a joined datum has one source for each patch
         alike[entity, kind, seen[patch, entity, kind]].append((patch, a, b))
@@ -48,9 +48,11 @@ def rims(data: SplineDataMesh) -> Iterator[tuple[Rim, Rim]]:
             yield from _between_cells(replace(faces, face=None), datum, k)
 
 
-def _meetings(data: SplineDataMesh) -> Iterator[tuple[int, Entity, Datum, Datum]]:
+def _meetings(
+    data: SplineDataMesh, entities: Entities
+) -> Iterator[tuple[int, Entity, Datum, Datum]]:
     """The edges and vertices of patches on which two data must agree."""
-    entities, joints = dirichlet_entities(data), by_patch(data.grid.joints)
+    joints = by_patch(data.grid.joints)
     for (patch, entity), datum in entities.items():
         for k, end in product(range(len(entity)), (0, 1)):
             rim = with_entry(entity, k, end)
